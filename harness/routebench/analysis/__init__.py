@@ -1,0 +1,1 @@
+"""From a timeline to metrics, and from metrics to statistics. Pure functions."""

@@ -1,0 +1,1 @@
+"""Where a lab lives: netns, mininet, docker or sim."""

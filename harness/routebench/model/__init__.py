@@ -1,0 +1,1 @@
+"""Topologies and scenarios, and the plans made from them. No I/O but reading files."""

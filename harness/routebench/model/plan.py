@@ -1,0 +1,176 @@
+"""One run, fully resolved: all that a backend needs, with no default left to choose.
+
+Times are scenario seconds and rates are bit/s, both before any speed-up. A user's router name appears
+only in `name` fields and labels; anything that reaches the kernel or a path uses `RouterPlan.slug`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from routerd.core.address import Address, Family, InterfaceAddress, Prefix
+from routerd.core.config import Profile, ProtocolName, RouterConfig
+
+BackendName = Literal["netns", "mininet", "docker", "sim"]
+ImplName = Literal["builtin", "frr", "bird"]
+LinkAction = Literal["down", "blackhole", "up", "set"]
+RouterAction = Literal["fail", "recover", "stop", "start", "restart"]
+
+LOOPBACK_INDEX = 1
+
+
+@dataclass(frozen=True)
+class Impairment:
+    """What happens to the packets that one end sends."""
+
+    rate: float | None = None  # counts the Ethernet header, as tbf does
+    loss: float = 0.0  # a fraction of 1; on a LAN each receiver draws on its own
+    delay: float = 0.0
+    jitter: float = 0.0  # the delay varies evenly by this much either way; packets keep their order
+
+
+@dataclass(frozen=True)
+class Queue:
+    """The queue in front of a rate limit."""
+
+    length: int = 100
+    unit: Literal["packets", "bytes"] = "packets"
+
+
+@dataclass(frozen=True)
+class Port:
+    """One end of a link."""
+
+    router: str
+    link: int  # its place in `Plan.links`; -1 on the way to a station
+    name: str  # eth0, eth1, ...
+    index: int  # the ifindex: unique in the whole lab, and above 1
+    mac: bytes
+    address: InterfaceAddress
+    link_local: Address | None  # on IPv6
+    mtu: int = 1500
+    egress: Impairment = Impairment()
+
+
+@dataclass(frozen=True)
+class LinkPlan:
+    id: int  # its place in `Plan.links`
+    label: str
+    ports: tuple[Port, ...]
+    lan: bool  # through a bridge
+    queue: Queue = Queue()
+    control_priority: bool = False  # routing packets have a class of their own
+
+
+@dataclass(frozen=True)
+class Station:
+    """A host behind a router. Its link is never impaired; the router advertises it as a passive interface."""
+
+    gateway: Port  # the router's end
+    port: Port  # the station's end
+
+
+@dataclass(frozen=True)
+class RouterPlan:
+    name: str
+    number: int  # from 1
+    impl: ImplName
+    start: float
+    loopback: Prefix  # a host prefix, on `lo`
+    ports: tuple[Port, ...]  # on links; not the station's gateway
+    config: RouterConfig  # its interfaces are `lo`, the ports and the station's gateway
+    station: Station | None = None
+
+    @property
+    def slug(self) -> str:
+        """A name that is safe in a path, a command or a configuration."""
+        return f"r{self.number}"
+
+
+@dataclass(frozen=True)
+class Flow:
+    """UDP from the station behind `source` to the station behind `target`."""
+
+    id: int  # its place in `Plan.flows`
+    source: str
+    target: str
+    rate: float  # of IP packets, headers included
+    size: int  # of an IP packet, in bytes
+    start: float
+    stop: float
+    pattern: Literal["even", "poisson"] = "even"
+    streams: int = 1  # source ports, which spread over equal-cost paths
+    probe: bool = False  # light, and each packet is followed by its sequence number
+
+    @property
+    def interval(self) -> float:
+        return self.size * 8 / self.rate
+
+
+@dataclass(frozen=True)
+class LinkEvent:
+    at: float
+    action: LinkAction
+    target: str  # for people
+    links: tuple[int, ...]  # several where the ends name parallel links
+    egress: Mapping[int, Impairment] = field(default_factory=dict)  # `set`: whole new values, by port index
+    cost: int | None = None  # `set`
+
+
+@dataclass(frozen=True)
+class RouterEvent:
+    at: float
+    action: RouterAction
+    target: str  # the router's name
+
+
+Event = LinkEvent | RouterEvent
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: str
+    protocol: ProtocolName
+    impl: str  # for the result's column: one implementation, or those of a mixed lab joined by "+"
+    backend: BackendName
+    family: Family
+    profile: Profile
+    seed: int
+    duration: float
+    quiet_window: float
+    routers: tuple[RouterPlan, ...]
+    links: tuple[LinkPlan, ...]
+    events: tuple[Event, ...] = ()  # by time, with `every` spelled out
+    flows: tuple[Flow, ...] = ()
+    speedup: float = 1.0
+    pcap: bool = False
+    static_neighbors: bool = True  # ARP and ND are taken out of the experiment
+    swept: Mapping[str, Any] = field(default_factory=dict)  # key -> value, as written
+    resolved: Mapping[str, Any] = field(default_factory=dict)  # this run as a scenario; JSON, no secrets
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def router(self) -> dict[str, RouterPlan]:
+        return {router.name: router for router in self.routers}
+
+    @cached_property
+    def port(self) -> dict[int, Port]:
+        """The ports on links, by index."""
+        return {port.index: port for link in self.links for port in link.ports}
+
+    @cached_property
+    def _ports_by_address(self) -> dict[tuple[int, Address], Port]:
+        return {
+            (port.link, address): port
+            for port in self.port.values()
+            for address in (port.address.address, port.link_local)
+            if address
+        }
+
+    def neighbor(self, index: int, gateway: Address) -> Port | None:
+        """The port that has the address `gateway` on the link of port `index`."""
+        port = self.port.get(index)
+        return self._ports_by_address.get((port.link, gateway)) if port else None

@@ -1,0 +1,1 @@
+"""What routes in a node: builtin, frr or bird."""

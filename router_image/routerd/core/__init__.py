@@ -1,0 +1,1 @@
+"""What every engine shares. Nothing here does I/O or reads a clock."""

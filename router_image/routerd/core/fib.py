@@ -1,0 +1,59 @@
+"""The forwarding table that the engine wants, and the changes that bring the kernel's to it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from routerd.core.address import Prefix
+from routerd.core.messages import NextHop, RouteChange
+
+
+@dataclass(frozen=True)
+class Settings:
+    update: Literal["incremental", "rewrite"] = "incremental"  # rewrite: any change writes every route again
+    loopbacks_first: bool = False
+
+
+PROFILES: dict[str, dict[str, Any]] = {"subsecond": {"loopbacks_first": True}}
+
+
+class Fib:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.installed: dict[Prefix, tuple[NextHop, ...]] = {}
+        self.pending: dict[Prefix, tuple[NextHop, ...]] = {}
+        self._inherited: dict[Prefix, None] = {}
+
+    def set(self, prefix: Prefix, next_hops: Iterable[NextHop]) -> None:
+        """No next hop withdraws the route. Setting what is already installed costs the kernel nothing."""
+        self.pending[prefix] = tuple(sorted(set(next_hops)))
+        self._inherited.pop(prefix, None)
+
+    def inherit(self, routes: Iterable[RouteChange]) -> None:
+        """Adopt the routes that an earlier process left in the kernel."""
+        self.installed.update(routes)
+        self._inherited = dict.fromkeys(self.installed)
+
+    def withdraw_inherited(self) -> None:
+        """Withdraw the inherited routes that were not set again."""
+        for prefix in list(self._inherited):
+            self.set(prefix, ())
+
+    def withdraw_all(self) -> None:
+        self.pending = dict.fromkeys(self.installed, ())
+
+    def take_changes(self) -> list[RouteChange]:
+        installed = self.installed
+        changed = {prefix: hops for prefix, hops in self.pending.items() if installed.get(prefix, ()) != hops}
+        self.pending = {}
+        for prefix, hops in changed.items():
+            if hops:
+                installed[prefix] = hops
+            else:
+                del installed[prefix]
+        if changed and self._settings.update == "rewrite":
+            changed = installed | changed
+        changes = [RouteChange(*item) for item in changed.items()]
+        if self._settings.loopbacks_first:
+            changes.sort(key=lambda change: not change.prefix.is_host)
+        return changes

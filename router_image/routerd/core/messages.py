@@ -1,0 +1,78 @@
+"""What passes between the engines and their driver."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from routerd.core.address import Address, Prefix
+
+UDP = 17
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A kind of packet that an engine sends and receives. Define each once: they compare by identity."""
+
+    name: str
+    ip_protocol: int
+    port: int = 0  # for UDP: where it listens
+    groups: tuple[Address, ...] = ()  # of both families; the driver joins the router's on each interface
+
+
+@dataclass(slots=True)
+class Packet:
+    """`payload` is what follows the IP header, or the UDP header. Its checksum is the engine's job."""
+
+    channel: Channel
+    interface: int
+    source: Address
+    destination: Address  # a unicast address that is not on the link is routed by the forwarding table
+    payload: bytes
+    hop_limit: int = 1
+    source_port: int = 0  # 0: the channel's port
+    destination_port: int = 0  # 0: the channel's port
+    via: Address | None = None  # hand it to this neighbour whatever the destination (BFD echo)
+    urgent: bool = False  # sent ahead of, and once received handled ahead of, the rest (RFC 4222)
+    ridden: bool = False  # received: it is a header taken off a data packet (dopt)
+
+
+class NextHop(NamedTuple):
+    interface: int
+    gateway: Address
+
+
+DISCARD = NextHop(0, b"")  # as a route's only next hop: drop the packets, as for an area range
+
+
+class RouteChange(NamedTuple):
+    prefix: Prefix
+    next_hops: tuple[NextHop, ...]  # sorted; empty withdraws the route
+
+
+class Stamp(NamedTuple):
+    """From now on, data that leaves `interface` carries `header` (dopt). None ends that."""
+
+    interface: int
+    header: bytes | None
+
+
+class Note(NamedTuple):
+    """Something that happened in the router, for the timeline. The driver adds the time.
+
+    The analysis knows `neighbor_up` and `neighbor_down` (interface, neighbor, and `reason` when down),
+    `carrier` (interface, up), `heard` (news that awaits a computation), `spf` (one computation; `kind`),
+    `computed` (routes are ready to install) and `mismatch` (interface, neighbor, what, ours, theirs).
+    """
+
+    name: str
+    fields: dict[str, Any]  # JSON values
+
+
+Output = Packet | RouteChange | Stamp | Note
+
+
+class MalformedPacket(ValueError):
+    """The peer's fault. `reason` is one of a fixed set of short names, since each has a counter."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason

@@ -1,0 +1,79 @@
+"""One heap of timers a router, so that its driver waits for a single deadline."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+from math import inf
+
+
+class Timer:
+    """One shot, and restartable. Postponing it, as every hello does to a dead timer, costs no heap work."""
+
+    __slots__ = ("_clock", "_entry", "callback", "deadline")
+
+    def __init__(self, clock: Clock, callback: Callable[[], object]) -> None:
+        self._clock = clock
+        self._entry: tuple[float, int, Timer] | None = None
+        self.callback = callback
+        self.deadline = inf
+
+    @property
+    def running(self) -> bool:
+        return self.deadline != inf
+
+    def start(self, delay: float) -> None:
+        self.start_at(self._clock.now + delay)
+
+    def start_at(self, deadline: float) -> None:
+        self.deadline = deadline = max(deadline, self._clock.now)
+        if self._entry is None or deadline < self._entry[0]:
+            self._clock._push(self)
+
+    def stop(self) -> None:
+        self.deadline = inf
+
+
+class Clock:
+    """Holds the time that the driver last gave."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self._heap: list[tuple[float, int, Timer]] = []
+        self._pushed = 0
+
+    def timer(self, callback: Callable[[], object]) -> Timer:
+        return Timer(self, callback)
+
+    def _push(self, timer: Timer) -> None:
+        self._pushed += 1
+        timer._entry = (timer.deadline, self._pushed, timer)
+        heapq.heappush(self._heap, timer._entry)
+
+    def next_deadline(self) -> float:
+        """`inf` when no timer runs."""
+        heap = self._heap
+        while heap:
+            entry = heap[0]
+            timer = entry[2]
+            if timer._entry is entry and timer.deadline == entry[0]:
+                return entry[0]
+            heapq.heappop(heap)
+            if timer._entry is entry:
+                timer._entry = None
+                if timer.deadline != inf:
+                    self._push(timer)
+        return inf
+
+    def expire(self) -> None:
+        """Fire the timers that are due. One that they start waits for the next call, even with no delay,
+        so the driver sends a flood before the computation that follows it."""
+        due = []
+        while self.next_deadline() <= self.now:
+            deadline, _, timer = heapq.heappop(self._heap)
+            timer._entry = None
+            due.append((deadline, timer))
+        for deadline, timer in due:
+            if timer.deadline == deadline:  # not stopped or restarted by an earlier one
+                timer.deadline = inf
+                timer.callback()

@@ -37,7 +37,7 @@ class SettingError(ValueError):
 class Written:
     """Marks a type that is read by `parse`."""
 
-    parse: Callable[[Any], object]
+    parse: Callable[[object], Any]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,0 +1,24 @@
+"""OSPF's route computation, for both versions: RFC 2328 16 and 12.4.3, RFC 5340 4.8.
+
+    routing.py     `Routing`, all that the engine calls
+    policy.py      what the engine says of its areas, and what it is told in return
+    settings.py    `settings.ospf.spf`
+    schedule.py    when a computation runs
+    graph.py       an area's routers and networks, kept up to date as LSAs change
+    offers.py      who advertises which destination
+    hops.py        sets of next hops as bit masks, and this router's own links
+    tree.py        the shortest-path tree: built whole, or repaired
+    area.py        one area's graph, offers and tree
+    table.py       the routing table, one destination at a time
+    summaries.py   address ranges, and what a border router advertises
+    alternates.py  loop-free alternates (RFC 5286)
+    show.py        the table as rows
+
+Deliberate deviations, each explained in docs/ospf-routing.md:
+- A lost interface or neighbour is left out at once, before this router's own LSA says so.
+- A path over a virtual link takes the transit area's next hops without waiting for its summaries.
+- Transit networks that share a prefix and a cost share the route; 16.1 (4) keeps one of them.
+- A link of metric 0 between routers, or to a transit network, counts as 1.
+- An OSPFv3 router without the R-bit carries no transit traffic, but its own prefixes are reached.
+- No route is installed to a prefix that this router itself announces as external.
+"""

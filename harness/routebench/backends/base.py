@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, cast
 
-from routebench.model.plan import BackendName, Plan
+from routebench.model.plan import BackendName, LinkPlan, Plan
 
 TIMELINE_FILE = "timeline.jsonl"
 
@@ -34,6 +34,10 @@ class Backend(Protocol):
         `progress` gets the scenario time now and then. What goes wrong in the run becomes a `problem`
         record. It may be called from any thread. However it ends, nothing of the lab is left.
         """
+
+
+def capture_path(folder: Path, link: LinkPlan) -> Path:
+    return folder / "pcap" / f"link{link.id}.pcap"
 
 
 def load_backend(name: BackendName) -> Backend:

@@ -45,6 +45,7 @@ class TimelineWriter:
             disorder_s=disorder_s,
             noisy=_is_noisy(plan),
             routers={router.name: str(router.loopback) for router in plan.routers},
+            starts={router.name: router.start for router in plan.routers},
             links=[
                 {"label": link.label, "ends": {port.router: port.name for port in link.ports}}
                 for link in plan.links

@@ -38,6 +38,7 @@ class Written:
     """Marks a type that is read by `parse`."""
 
     parse: Callable[[object], Any]
+    unit: str = ""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,8 +64,8 @@ def parse_dotted_id(value: object) -> int:
 
 
 PER_INTERFACE = "per interface"  # the field may be overridden on one link
-Duration = Annotated[float, Written(parse_duration)]
-Rate = Annotated[float, Written(parse_rate)]
+Duration = Annotated[float, Written(parse_duration, "s")]
+Rate = Annotated[float, Written(parse_rate, "bit")]
 Share = Annotated[float, Written(parse_share)]
 DottedId = Annotated[int, Written(parse_dotted_id)]
 WrittenAddress = Annotated[bytes, Written(lambda value: parse_address(str(value)))]
@@ -138,7 +139,7 @@ def _convert_unplaced(hint: Any, value: Any, place: Place) -> Any:
         result = written.parse(value) if written else _convert(arguments[0], value, place)
         for mark in arguments[1:]:
             if isinstance(mark, Between) and result is not None and not mark.low <= result <= mark.high:
-                unit = {parse_duration: "s", parse_rate: "bit"}.get(written.parse, "") if written else ""
+                unit = written.unit if written else ""
                 raise ValueError(f"{value} is out of range; use {mark.low:g}{unit} to {mark.high:g}{unit}")
         return result
     if origin in (typing.Union, types.UnionType):

@@ -1,0 +1,98 @@
+"""What the routers spent and said, and what the traffic saw. None of it judges forwarding."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from math import inf
+from typing import Any
+
+from routebench.analysis.convergence import EventMetrics
+from routebench.analysis.reader import Record
+
+
+class Usage:
+    def __init__(self, header: Record) -> None:
+        self._flows: list[Record] = header["flows"]
+        last_start = max(header["starts"].values())
+        self._last_routers = {name for name, start in header["starts"].items() if start == last_start}
+        self._samples: dict[str, Record] = {}
+        self._cpu_s: dict[str, float] = {}
+        self._memory_sum, self._memory_readings = 0.0, 0
+        self._totals: dict[int, Record] = {}
+        self._gap_s: defaultdict[int, float] = defaultdict(float)
+        self._probe_gap_s: defaultdict[tuple[float, int], float] = defaultdict(float)  # by event time, flow
+        self._first_adjacency: dict[str, float] = {}
+        self._reporting: set[str] = set()
+        self._routers = len(header["routers"])
+        self._adjacency_losses = self._spf_runs = 0
+        self.mismatches: dict[str, None] = {}
+
+    def sample(self, record: Record) -> None:
+        self._samples[record["router"]] = record
+        if record.get("cpu_s") is not None:
+            self._cpu_s[record["router"]] = record["cpu_s"]
+        if record.get("memory_mb"):
+            self._memory_sum += record["memory_mb"]
+            self._memory_readings += 1
+
+    def note(self, record: Record) -> None:
+        router, name, fields = record["router"], record["name"], record["fields"]
+        if name in ("neighbor_up", "computed"):
+            self._reporting.add(router)
+        if name == "neighbor_up" and router in self._last_routers:
+            self._first_adjacency.setdefault(router, record["t"])
+        self._adjacency_losses += name == "neighbor_down"
+        self._spf_runs += name == "spf"
+        if name == "mismatch":
+            text = f"{fields['what']} mismatch at {router} {fields.get('interface') or ''}".rstrip()
+            if fields.get("ours") is not None or fields.get("theirs") is not None:
+                text += f": ours {fields.get('ours')}, theirs {fields.get('theirs')}"
+            self.mismatches[text] = None
+
+    def flow(self, record: Record) -> None:
+        self._totals[record["flow"]] = record
+
+    def gap(self, record: Record, first_correct: float | None, moments: list[float]) -> None:
+        """`moments` are the times of the events so far. A gap is shared among those that it spans."""
+        flow, end = record["flow"], record["end"]
+        start = max(record["start"], inf if first_correct is None else first_correct)
+        self._gap_s[flow] += max(end - start, 0.0)
+        if self._flows[flow]["probe"]:
+            for index in range(bisect_right(moments, end) - 1, -1, -1):
+                if end <= start:
+                    break
+                self._probe_gap_s[moments[index], flow] += end - max(start, moments[index])
+                end = moments[index]
+
+    def _probes(self, probe: bool) -> list[int]:
+        return [number for number, flow in enumerate(self._flows) if flow["probe"] == probe]
+
+    def add_probe_outage(self, moment: float, event: EventMetrics) -> None:
+        gaps = (self._probe_gap_s.get((moment, flow), 0.0) for flow in self._probes(True))
+        event.probe_outage_s = max(gaps, default=None)
+
+    def columns(self, last_start: float | None, was_correct: bool) -> dict[str, Any]:
+        samples = self._samples.values()
+        data = [self._totals[flow] for flow in self._probes(False) if flow in self._totals]
+        offered, delivered = (sum(total[key] for total in data) for key in ("offered", "delivered"))
+        all_report = len(self._reporting) == self._routers  # FRR and BIRD give no account of themselves
+        adjacent = last_start is not None and len(self._first_adjacency) == len(self._last_routers)
+
+        def worst_gap(probe: bool) -> float | None:
+            return max((self._gap_s[flow] for flow in self._probes(probe) if was_correct), default=None)
+
+        return {
+            "control_packets": sum(sample["control_packets"] for sample in samples) if samples else None,
+            "control_bytes": sum(sample["control_bytes"] for sample in samples) if samples else None,
+            "cpu_s": sum(self._cpu_s.values()) if self._cpu_s else None,
+            "memory_mb": self._memory_sum / self._memory_readings if self._memory_readings else None,
+            "adjacency_s": max(max(self._first_adjacency.values()) - (last_start or 0), 0)
+            if adjacent
+            else None,
+            "adjacency_losses": self._adjacency_losses if all_report else None,
+            "spf_runs": self._spf_runs if all_report and self._spf_runs else None,
+            "offered_packets": offered if data else None,
+            "delivered_packets": delivered if data else None,
+            "lost_packets": offered - delivered if data else None,
+            "traffic_gap_s": worst_gap(False),
+            "probe_outage_s": worst_gap(True),
+        }

@@ -1,0 +1,190 @@
+"""One simulated router: its daemon, its interfaces, and the table that its kernel would hold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+from random import Random
+from typing import TYPE_CHECKING
+
+from routebench.model.plan import LOOPBACK_INDEX, RouterPlan
+from routebench.run.timeline import Branch
+from routerd.core.address import Address, InterfaceAddress, Prefix
+from routerd.core.engine import Row
+from routerd.core.interface import Interface
+from routerd.core.messages import UDP, NextHop, Note, Packet, RouteChange
+from routerd.router import Router
+
+if TYPE_CHECKING:
+    from routebench.backends.sim.simulation import Simulation
+
+RESTART_S = 0.05  # from the end of one process to the release of the next
+_LOOPBACK_MTU = 65536
+
+
+def ip_size(packet: Packet) -> int:
+    header = 20 if len(packet.source) == 4 else 40
+    return header + (8 if packet.channel.ip_protocol == UDP else 0) + len(packet.payload)
+
+
+class Node:
+    def __init__(self, simulation: Simulation, plan: RouterPlan) -> None:
+        self._simulation = simulation
+        self._agenda = simulation.agenda
+        self.plan = plan
+        self.name = plan.name
+        self.router: Router | None = None
+        self.failed = False
+        self.table: dict[Prefix, tuple[NextHop, ...]] = {}
+        self.stamps: dict[int, bytes] = {}
+        self.control_packets = self.control_bytes = 0
+        self._lengths: list[int] = []  # of the table's prefixes, longest first
+        self._wake_at = inf
+        self._lives = 0
+        self._wanted = False  # whether a daemon should be running
+        self._stopping = False
+        self._saved: Row | None = None
+        self.interfaces = self._make_interfaces()
+        self.addresses = {each.address for face in self.interfaces.values() for each in face.addresses}
+        self.addresses.update(face.link_local for face in self.interfaces.values() if face.link_local)
+
+    def _make_interfaces(self) -> dict[int, Interface]:
+        plan = self.plan
+        configs = {config.name: config for config in plan.config.interfaces}
+        own = (InterfaceAddress(*plan.loopback),)
+        interfaces = [Interface(LOOPBACK_INDEX, configs["lo"], True, _LOOPBACK_MTU, own, loopback=True)]
+        for port in (*plan.ports, *([plan.station.gateway] if plan.station else [])):
+            config = configs[port.name]
+            interfaces.append(Interface(port.index, config, True, port.mtu, (port.address,), port.link_local))
+        return {interface.index: interface for interface in interfaces}
+
+    def start(self) -> None:
+        if not self.failed and not self._wanted:
+            self._wanted = True
+            self._simulation.record_router(self, "running")
+            self._boot()
+
+    def _boot(self) -> None:
+        if self.router or not self._wanted:
+            return
+        self._lives += 1
+        seed = f"{self._simulation.plan.seed}/{self.plan.slug}/{self._lives}"
+        self.router = Router(self.plan.config, Random(seed))
+        inherited = [RouteChange(*route) for route in self.table.items()]
+        self.router.start(self._agenda.now, self.interfaces.values(), inherited, self._saved)
+        self._saved = None
+        self.settle()
+
+    def stop(self, restart: bool = False) -> None:
+        if not self._wanted:
+            if restart:
+                self.start()
+            return
+        if not restart:
+            self._wanted = False
+            self._simulation.record_router(self, "stopped")
+        if self.router and not self._stopping:
+            self._stopping = True
+            self.router.stop(self._agenda.now, restart)
+            self.settle()
+
+    def fail(self) -> None:
+        self.failed, self._wanted, self._saved = True, False, None
+        self.table.clear()
+        self._end_process()
+        self._simulation.record_router(self, "failed")
+
+    def recover(self) -> None:
+        if self.failed:
+            self.failed = False
+            self.start()
+
+    def _end_process(self) -> None:
+        self.router, self._stopping, self._wake_at = None, False, inf
+        for index in list(self.stamps):
+            self._set_stamp(index, None)
+
+    def set_carrier(self, index: int, up: bool) -> None:
+        self._change_interface(replace(self.interfaces[index], up=up))
+
+    def set_cost(self, index: int, cost: int) -> None:
+        old = self.interfaces[index]
+        self._change_interface(replace(old, config=replace(old.config, cost=cost)))
+
+    def _change_interface(self, interface: Interface) -> None:
+        self.interfaces[interface.index] = interface
+        if self.router:
+            self.router.interface_changed(self._agenda.now, interface)
+            self.settle()
+
+    def receive(self, packet: Packet) -> None:
+        router = self.router
+        if router and packet.channel in router.channels:
+            router.receive(self._agenda.now, packet)
+            self.settle()
+
+    def data_sent(self, index: int) -> None:
+        if self.router:
+            self.router.data_sent(self._agenda.now, index)
+            self.settle()
+
+    def _wake(self, booked_for: float) -> None:
+        if booked_for == self._wake_at and self.router:
+            self._wake_at = inf
+            self.router.expire(self._agenda.now)
+            self.settle()
+
+    def settle(self) -> None:
+        """Carry out what the router has asked for, and book its next deadline."""
+        router, simulation = self.router, self._simulation
+        assert router
+        for output in router.take_outputs():
+            if isinstance(output, Packet):
+                self.control_packets += 1
+                self.control_bytes += ip_size(output)
+                simulation.send(self, output)
+            elif isinstance(output, RouteChange):
+                self._install(output)
+            elif isinstance(output, Note):
+                simulation.record_note(self, output)
+            else:
+                self._set_stamp(*output)
+        if self._stopping and router.finished:
+            self._saved = router.saved_state()
+            self._end_process()
+            self._agenda.at(self._agenda.now + RESTART_S, self._boot)
+        elif (deadline := router.next_deadline()) < self._wake_at:
+            self._wake_at = deadline
+            self._agenda.at(deadline, self._wake, deadline)
+        if simulation.after_step:
+            simulation.after_step(self.name)
+
+    def _set_stamp(self, index: int, header: bytes | None) -> None:
+        old = self.stamps.pop(index, b"")
+        if header:
+            self.stamps[index] = header
+        if old != (header or b""):
+            self._simulation.traffic.stamp_changed(index, resized=len(old) != len(header or b""))
+
+    def _install(self, change: RouteChange) -> None:
+        prefix, next_hops = change
+        if next_hops:
+            self.table[prefix] = next_hops
+            if prefix.length not in self._lengths:
+                self._lengths = sorted([*self._lengths, prefix.length], reverse=True)
+        else:
+            self.table.pop(prefix, None)
+        self._simulation.record_route(self, prefix, [self.branch(hop) for hop in next_hops])
+
+    def branch(self, hop: NextHop) -> Branch:
+        far = self._simulation.plan.neighbor(*hop)
+        return (far.link, far.router) if far else (None, None)
+
+    def lookup(self, destination: Address) -> tuple[NextHop, ...]:
+        for port in self.plan.ports:
+            if port.address.prefix.contains(destination):
+                return (NextHop(port.index, destination),)
+        for length in self._lengths:
+            if hops := self.table.get(Prefix.covering(destination, length)):
+                return hops
+        return ()

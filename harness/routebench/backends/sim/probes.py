@@ -1,0 +1,80 @@
+"""Probes, packet by packet, through the same queues and losses as routing packets."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from routebench.backends.sim.wire import Wire
+from routebench.model.plan import Flow
+
+if TYPE_CHECKING:
+    from routebench.backends.sim.node import Node
+    from routebench.backends.sim.simulation import Simulation
+
+HOP_LIMIT = 64
+
+
+class Probe:
+    def __init__(self, simulation: Simulation, flow: Flow) -> None:
+        self._simulation = simulation
+        self.flow = flow
+        self.finished = 0  # packets that arrived or were lost: those in flight at the end are neither
+        self.delivered = 0
+        self._expected = 0
+        self._highest_lost = -1
+        simulation.agenda.at(flow.start, self._send, 0)
+
+    def _sent_at(self, sequence: int) -> float:
+        return self.flow.start + sequence * self.flow.interval
+
+    def _send(self, sequence: int) -> None:
+        if self._sent_at(sequence + 1) < self.flow.stop:
+            self._simulation.agenda.at(self._sent_at(sequence + 1), self._send, sequence + 1)
+        self._forward(self._simulation.nodes[self.flow.source], sequence, HOP_LIMIT)
+
+    def _forward(self, node: Node, sequence: int, hops_left: int) -> None:
+        if node.name == self.flow.target and not node.failed:
+            self._deliver(sequence)
+        elif not hops_left or not self._send_on(node, sequence, hops_left):
+            self._lose(sequence)
+
+    def _send_on(self, node: Node, sequence: int, hops_left: int) -> bool:
+        simulation = self._simulation
+        hop = simulation.traffic.next_hop(node, self.flow, sequence % self.flow.streams)
+        if hop is None:
+            return False
+        wire, peer = hop
+        stamp = node.stamps.get(wire.port.index, b"")
+        if stamp:
+            simulation.traffic.riding.single_sent(wire)
+        arrival = wire.send(simulation.now, self.flow.size + len(stamp), is_control=False)
+        if arrival is None or wire.loses(self.flow.size, peer):
+            return False
+        simulation.agenda.at(arrival, self._arrive, wire, peer, stamp, sequence, hops_left - 1)
+        return True
+
+    def _arrive(self, wire: Wire, peer: Wire, stamp: bytes, sequence: int, hops_left: int) -> None:
+        if not wire.reaches(peer):
+            self._lose(sequence)
+            return
+        if stamp:
+            self._simulation.traffic.riding.arrive(wire, peer, stamp)
+        self._forward(peer.node, sequence, hops_left)
+
+    def _lose(self, sequence: int) -> None:
+        self.finished += 1
+        self._highest_lost = max(self._highest_lost, sequence)
+
+    def _deliver(self, sequence: int) -> None:
+        self.finished += 1
+        self.delivered += 1
+        if sequence > self._expected:
+            self._record_gap(self._sent_at(sequence))
+        self._expected = max(self._expected, sequence + 1)
+
+    def end_gap(self, end: float) -> None:
+        if self._highest_lost >= self._expected:
+            self._record_gap(end)
+
+    def _record_gap(self, end: float) -> None:
+        self._simulation.timeline.gap(self._simulation.now, self.flow.id, self._sent_at(self._expected), end)

@@ -1,0 +1,160 @@
+"""A lab in virtual time: applies events, and carries routing packets from port to port."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from routebench.backends.sim.agenda import Agenda
+from routebench.backends.sim.node import Node, ip_size
+from routebench.backends.sim.traffic import Traffic
+from routebench.backends.sim.wire import Wire
+from routebench.model.plan import Event, LinkEvent, Plan
+from routebench.run.timeline import Branch, RouterState, TimelineWriter
+from routerd.core.address import Prefix, is_link_local, is_multicast
+from routerd.core.messages import Note, Packet
+
+_MOST_SAMPLES = 120
+
+
+class Simulation:
+    def __init__(self, plan: Plan, timeline: TimelineWriter, pcap_folder: Path | None = None) -> None:
+        self.plan = plan
+        self.timeline = timeline
+        self.agenda = Agenda()
+        # For tests: the extra delay of each copy of a packet, by sender and receiver; a call after each step.
+        self.tamper: Callable[[str, str, Packet], Sequence[float]] | None = None
+        self.after_step: Callable[[str], object] | None = None
+        self._prefix_text = cache(str)
+        self.nodes = {router.name: Node(self, router) for router in plan.routers}
+        self.wires: dict[int, Wire] = {}
+        for link in plan.links:
+            ends = [Wire(self.nodes[port.router], port, link, plan.seed) for port in link.ports]
+            for wire in ends:
+                wire.peers = [end for end in ends if end is not wire]
+                self.wires[wire.port.index] = wire
+        self.traffic = Traffic(self)
+        self.capture = None
+        if pcap_folder:
+            from routebench.backends.sim.capture import Capture  # scapy is slow to import
+
+            self.capture = Capture(plan, pcap_folder)
+        for node in self.nodes.values():
+            self.agenda.at(node.plan.start, node.start)
+        for event in plan.events:
+            self.agenda.at(event.at, self.apply, event)
+        self.agenda.at(0.0, self._keep_sampling)
+
+    @property
+    def now(self) -> float:
+        return self.agenda.now
+
+    def run_until(self, time: float) -> None:
+        self.agenda.run_until(time)
+
+    def finish(self) -> None:
+        self._sample()
+        self.traffic.finish()
+        self.timeline.end(self.now)
+
+    def close(self) -> None:
+        self.timeline.close()
+        if self.capture:
+            self.capture.close()
+
+    def apply(self, event: Event) -> None:
+        self.timeline.event(self.now, event)
+        if isinstance(event, LinkEvent):
+            for link in event.links:
+                self._apply_to_link(event, link)
+        else:
+            node = self.nodes[event.target]
+            if event.action == "restart":
+                node.stop(restart=True)
+            else:
+                {"fail": node.fail, "recover": node.recover, "stop": node.stop, "start": node.start}[
+                    event.action
+                ]()
+        self.traffic.paths_changed()
+
+    def _apply_to_link(self, event: LinkEvent, link: int) -> None:
+        wires = [self.wires[port.index] for port in self.plan.links[link].ports]
+        if event.action != "set":
+            self.timeline.link(self.now, link, event.action)
+            for wire in wires:
+                wire.state = event.action
+        for wire in wires:
+            index = wire.port.index
+            if index in event.egress:
+                wire.impair(self.now, event.egress[index])
+            if event.cost is not None:
+                wire.node.set_cost(index, event.cost)
+            if event.action != "set":
+                wire.node.set_carrier(index, event.action != "down")
+
+    def send(self, node: Node, packet: Packet) -> None:
+        wire = self.wires.get(packet.interface)
+        if wire and is_multicast(packet.destination):
+            self._transmit(wire, wire.peers, packet)
+        elif wire and (peer := wire.peer_at(packet.via or packet.destination)):
+            self._transmit(wire, [peer], packet)
+        elif not packet.via and not is_link_local(packet.destination):
+            self._route(node, packet)
+
+    def _route(self, node: Node, packet: Packet) -> None:
+        for hop in node.lookup(packet.destination)[:1]:
+            wire = self.wires.get(hop.interface)
+            if wire and (peer := wire.peer_at(hop.gateway)):
+                self._transmit(wire, [peer], packet)
+
+    def _transmit(self, wire: Wire, peers: list[Wire], packet: Packet) -> None:
+        size, now = ip_size(packet), self.agenda.now
+        arrival = wire.send(now, size, is_control=True)
+        if arrival is None:
+            return
+        if self.capture:
+            self.capture.write(now, wire.port, peers[0].port, packet)
+        port = packet.channel.port
+        for peer in peers:
+            if wire.loses(size, peer):
+                continue
+            received = Packet(
+                packet.channel,
+                peer.port.index,
+                packet.source,
+                packet.destination,
+                packet.payload,
+                packet.hop_limit,
+                packet.source_port or port,
+                packet.destination_port or port,
+            )
+            for delay in self.tamper(wire.node.name, peer.node.name, packet) if self.tamper else (0.0,):
+                self.agenda.at(arrival + delay, self.arrive, peer, received)
+
+    def arrive(self, wire: Wire, packet: Packet) -> None:
+        node = wire.node
+        if wire.state != "up" or node.failed:
+            return
+        if packet.ridden or is_multicast(packet.destination) or packet.destination in node.addresses:
+            node.receive(packet)
+        elif packet.hop_limit > 1:
+            self._route(node, replace(packet, hop_limit=packet.hop_limit - 1))
+
+    def record_router(self, node: Node, state: RouterState) -> None:
+        self.timeline.router(self.now, node.name, state)
+
+    def record_note(self, node: Node, note: Note) -> None:
+        self.timeline.note(self.now, node.name, *note)
+
+    def record_route(self, node: Node, prefix: Prefix, via: list[Branch]) -> None:
+        self.timeline.route(self.now, node.name, self._prefix_text(prefix), via)
+        self.traffic.route_changed(prefix)
+
+    def _keep_sampling(self) -> None:
+        self._sample()
+        self.agenda.at(self.now + max(1.0, self.plan.duration / _MOST_SAMPLES), self._keep_sampling)
+
+    def _sample(self) -> None:
+        for node in self.nodes.values():
+            self.timeline.sample(self.now, node.name, node.control_packets, node.control_bytes)
+        self.traffic.sample()

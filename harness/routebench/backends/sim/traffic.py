@@ -1,0 +1,204 @@
+"""Flows as rates along the paths that the tables give, so that their cost does not grow with their rate."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cache
+from math import inf
+from random import Random
+from typing import TYPE_CHECKING
+
+from routebench.backends.sim.probes import HOP_LIMIT, Probe
+from routebench.backends.sim.queue import ETHERNET_HEADER
+from routebench.backends.sim.riding import Riding
+from routebench.backends.sim.wire import Wire
+from routebench.model.plan import Flow
+from routerd.core.address import Address, Prefix
+
+if TYPE_CHECKING:
+    from routebench.backends.sim.node import Node
+    from routebench.backends.sim.simulation import Simulation
+
+_MOST_ROUNDS = 100
+_SETTLED = 1e-6
+
+
+@dataclass
+class _Account:
+    """One flow's packets so far, and its present packets a second."""
+
+    flow: Flow
+    offered: float = 0.0
+    delivered: float = 0.0
+    offering: float = 0.0
+    delivering: float = 0.0
+    silent_since: float | None = None
+
+
+@dataclass
+class _Stream:
+    account: _Account
+    hops: list[tuple[Wire, Wire]]
+    arrives: bool
+
+
+@dataclass
+class _Load:
+    """What one port is offered, a second."""
+
+    packets: float = 0.0
+    frame_bytes: float = 0.0
+    sources: dict[object, bool] = field(default_factory=dict)  # whether each is evenly spaced
+    towards: defaultdict[Wire, float] = field(default_factory=lambda: defaultdict(float))
+
+
+@cache
+def _hash(seed: int, flow: int, stream: int, router: int) -> int:
+    return Random(f"{seed}/{flow}/{stream}/{router}").getrandbits(30)
+
+
+class Traffic:
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        plan = simulation.plan
+        self._agenda = simulation.agenda
+        self._destinations: dict[int, Address] = {}
+        for flow in plan.flows:
+            station = plan.router[flow.target].station
+            assert station
+            self._destinations[flow.id] = station.port.address.address
+        self.riding = Riding(simulation)
+        self._probes = [Probe(simulation, flow) for flow in plan.flows if flow.probe]
+        self._accounts = [_Account(flow) for flow in plan.flows if not flow.probe]
+        self._loaded: dict[Wire, _Load] = {}
+        self._accounted_until = 0.0
+        self._stale = False
+        for account in self._accounts:
+            self._agenda.at(account.flow.start, self.paths_changed)
+            self._agenda.at(account.flow.stop, self.paths_changed)
+
+    def route_changed(self, prefix: Prefix) -> None:
+        if self._accounts and any(map(prefix.contains, self._destinations.values())):
+            self.paths_changed()
+
+    def stamp_changed(self, index: int, resized: bool) -> None:
+        self.riding.stamp_changed(index)
+        if resized:
+            self.paths_changed()
+
+    def paths_changed(self) -> None:
+        if self._accounts and not self._stale:
+            self._stale = True
+            self._agenda.at(self._agenda.now, self._recompute)
+
+    def next_hop(self, node: Node, flow: Flow, stream: int) -> tuple[Wire, Wire] | None:
+        hops = () if node.failed else node.lookup(self._destinations[flow.id])
+        if not hops:
+            return None
+        hop = hops[_hash(self._simulation.plan.seed, flow.id, stream, node.plan.number) % len(hops)]
+        wire = self._simulation.wires.get(hop.interface)
+        peer = wire.peer_at(hop.gateway) if wire else None
+        return (wire, peer) if wire and peer else None
+
+    def _trace(self, account: _Account, stream: int) -> _Stream:
+        flow, hops = account.flow, list[tuple[Wire, Wire]]()
+        node = self._simulation.nodes[flow.source]
+        while node.name != flow.target and len(hops) < HOP_LIMIT:
+            hop = self.next_hop(node, flow, stream)
+            if hop is None or hop[0].state == "down":
+                break
+            hops.append(hop)
+            if not hop[0].reaches(hop[1]):
+                break
+            node = hop[1].node
+        return _Stream(account, hops, node.name == flow.target and not node.failed)
+
+    def _recompute(self) -> None:
+        self._stale = False
+        self._account()
+        now = self._agenda.now
+        streams: list[_Stream] = []
+        for account in self._accounts:
+            flow = account.flow
+            account.offering = 1 / flow.interval if flow.start <= now < flow.stop else 0.0
+            if account.offering:
+                streams += (self._trace(account, stream) for stream in range(flow.streams))
+        # What a port passes depends on what the ports before it pass, and flows may cross: iterate.
+        passed: dict[Wire, float] = {}
+        for _ in range(_MOST_ROUNDS):
+            loads = self._spread(streams, passed)
+            before = passed
+            passed = {
+                wire: min(1.0, wire.bottleneck.rate / load.frame_bytes) if load.frame_bytes else 1.0
+                for wire, load in loads.items()
+            }
+            if all(abs(share / before.get(wire, 1.0) - 1) < _SETTLED for wire, share in passed.items()):
+                break
+            passed = {wire: (share * before.get(wire, share)) ** 0.5 for wire, share in passed.items()}
+        self._apply(loads, passed)
+
+    def _spread(self, streams: list[_Stream], passed: dict[Wire, float]) -> dict[Wire, _Load]:
+        loads: defaultdict[Wire, _Load] = defaultdict(_Load)
+        for account in self._accounts:
+            account.delivering = 0.0
+        for stream in streams:
+            flow = stream.account.flow
+            rate = stream.account.offering / flow.streams
+            source: object = flow.id
+            even = flow.pattern == "even"
+            for wire, peer in stream.hops:
+                load = loads[wire]
+                stamp = wire.node.stamps.get(wire.port.index, b"")
+                load.packets += rate
+                load.frame_bytes += rate * (flow.size + len(stamp) + ETHERNET_HEADER)
+                load.sources[source] = even
+                share = passed.get(wire, 1.0)
+                load.towards[peer] += rate * share
+                rate *= share * (1 - wire.egress.loss)
+                if share < 1:  # a full link spaces what it passes evenly
+                    source, even = wire, True
+            if stream.arrives:
+                stream.account.delivering += rate
+        return loads
+
+    def _apply(self, loads: dict[Wire, _Load], passed: dict[Wire, float]) -> None:
+        now = self._agenda.now
+        for wire in self._loaded | loads:
+            load = loads.get(wire) or _Load()
+            size = load.frame_bytes / load.packets if load.packets else inf
+            even_sources = len(load.sources) if all(load.sources.values()) else None
+            wire.bottleneck.set_inflow(now, load.frame_bytes, size, even_sources)
+            self.riding.set_data(wire, load.packets, load.towards)
+        self._loaded = loads
+        for account in self._accounts:
+            if account.offering and not account.delivering:
+                account.silent_since = now if account.silent_since is None else account.silent_since
+            else:
+                self._end_silence(account)
+
+    def _end_silence(self, account: _Account) -> None:
+        now = self._agenda.now
+        if account.silent_since is not None and now - account.silent_since >= account.flow.interval:
+            self._simulation.timeline.gap(now, account.flow.id, account.silent_since, now)
+        account.silent_since = None
+
+    def _account(self) -> None:
+        elapsed, self._accounted_until = self._agenda.now - self._accounted_until, self._agenda.now
+        for account in self._accounts:
+            account.offered += account.offering * elapsed
+            account.delivered += account.delivering * elapsed
+
+    def sample(self) -> None:
+        self._account()
+        now, timeline = self._agenda.now, self._simulation.timeline
+        for account in self._accounts:
+            timeline.flow(now, account.flow.id, round(account.offered), round(account.delivered))
+        for probe in self._probes:
+            timeline.flow(now, probe.flow.id, probe.finished, probe.delivered)
+
+    def finish(self) -> None:
+        for account in self._accounts:
+            self._end_silence(account)
+        for probe in self._probes:
+            probe.end_gap(min(self._agenda.now, probe.flow.stop))

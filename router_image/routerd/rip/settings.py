@@ -83,6 +83,11 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
                 ("externals",),
                 f"RIP cannot announce {external.prefix} at metric {external.metric}; use 1 to 15",
             )
+        if external.forwarding and config.family == "ipv6":
+            raise SettingError(
+                ("externals",),
+                f"RIPng cannot announce a forwarding address for {external.prefix}; remove it, or use ipv4",
+            )
         if external.tag > MAX_TAG:
             raise SettingError(
                 ("externals",), f"the tag of {external.prefix} does not fit RIP's 16 bits; use 0 to {MAX_TAG}"

@@ -1,0 +1,238 @@
+"""Scenario -> plans: one for each point of the sweep, protocol, implementation and seed, in that nesting."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, cast, get_args
+
+from routebench.errors import InputError
+from routebench.model import limits
+from routebench.model.document import Where, adopt, native, placed_in
+from routebench.model.events import EventPlanner, plan_events
+from routebench.model.flows import plan_flows
+from routebench.model.links import IPV6_LEAST_MTU, plan_links
+from routebench.model.overrides import Assignment
+from routebench.model.plan import BackendName, Event, ImplName, LinkEvent, Plan, RouterPlan
+from routebench.model.routers import Draft, draft_routers, validate
+from routebench.model.scenario import Point, Scenario
+from routebench.model.schema import FORMAT, EventSpec, parse
+from routerd.core.config import ProtocolName
+from routerd.core.settings import SettingError, redact, suggest
+
+_DOPT_HEADER = 40
+_SPOKEN = {
+    "frr": {"ipv4": ("rip", "ospf", "eigrp"), "ipv6": ("rip", "ospf")},
+    "bird": {"ipv4": ("rip", "ospf"), "ipv6": ("rip", "ospf")},
+}
+
+
+def plan_runs(
+    scenario: Scenario,
+    *,
+    protocols: Sequence[str] | None = None,
+    impls: Sequence[str] | None = None,
+    backend: str = "netns",
+    seed: int | None = None,
+    repeat: int | None = None,
+    speedup: float | None = None,
+    pcap: bool = False,
+) -> list[Plan]:
+    """An argument that is not None wins over the scenario's key. Every run is checked before any is returned."""
+    if backend not in get_args(BackendName):
+        raise InputError(f"--backend: unknown backend {backend!r}; {suggest(backend, get_args(BackendName))}")
+    given = {
+        "protocol": protocols or None,
+        "impl": impls or None,
+        "seed": seed,
+        "repeat": repeat,
+        "speedup": speedup,
+    }
+    flags = [
+        Assignment((key,), adopt(value, Where(f"--{key}")), Where(f"--{key}"))
+        for key, value in given.items()
+        if value is not None
+    ]
+    axes = [axis for axis in scenario.axes if axis.labelled or given.get(axis.column) is None]
+    points_left = math.prod(len(axis.choices) for axis in axes)
+    uniform = not any(axis.labelled or axis.column in ("topology", *given) for axis in axes)
+    plans: list[Plan] = []
+    passed: set[str] = set()
+    parts = 0
+    for point in scenario.points(flags):
+        spec = point.spec
+        # Where the points are alike, the first one tells whether the sweep is too large.
+        ahead = points_left if uniform else 1
+        with placed_in(point.data):
+            if len(plans) + ahead * len(spec.protocol) * len(spec.impl) * spec.repeat > limits.RUNS:
+                raise SettingError(
+                    ("repeat" if spec.repeat > 1 else "sweep",),
+                    f"more runs than the limit of {limits.RUNS:,}; sweep or repeat less",
+                )
+            firsts = list(_plan_point(scenario, point, cast(BackendName, backend), pcap, passed))
+            size = _size(firsts[0])
+            if parts + ahead * size > limits.SWEPT_PARTS:
+                raise SettingError(("sweep",), "the sweep is over the limit for a lab of this size; split it")
+        parts, points_left = parts + size, points_left - 1
+        plans += [
+            replace(plan, seed=number, resolved={**plan.resolved, "seed": number})
+            for plan in firsts
+            for number in range(spec.seed, spec.seed + spec.repeat)
+        ]
+    return plans
+
+
+def _size(plan: Plan) -> int:
+    routers = sum(1 + len(router.ports) + len(router.config.externals) for router in plan.routers)
+    return routers + len(plan.events) + len(plan.flows)
+
+
+def _plan_point(
+    scenario: Scenario, point: Point, backend: BackendName, pcap: bool, passed: set[str]
+) -> Iterator[Plan]:
+    spec = point.spec
+    if backend == "sim" and spec.speedup != 1:
+        raise SettingError(
+            ("speedup",), "the simulator runs in virtual time already; use --speedup 1, or none"
+        )
+    links, ends = plan_links(point)
+    flows = plan_flows(point)
+    drafts = draft_routers(point, ends, {name for flow in flows for name in (flow.source, flow.target)})
+    starts = {draft.plan.name: draft.plan.start for draft in drafts}
+    events = plan_events(spec.events, starts, links, spec.duration, point.warn)
+    quiet_window = spec.quiet_window or (10.0 if spec.profile == "default" else 3.0)
+    if len(spec.impl) > 1 and all("impl" in draft.layers.values for draft in drafts):
+        raise SettingError(("impl",), "every router has an impl of its own; remove those, or this list")
+    _check_sizes(point, drafts)
+    written = redact(
+        native({key: value for key, value in point.data.items() if key not in ("sweep", "repeat")})
+    )
+    for protocol in spec.protocol:
+        for impl in spec.impl:
+            routers = tuple(draft.finish(protocol, impl) for draft in drafts)
+            for draft, router in zip(drafts, routers, strict=True):
+                _check_support(point, draft, router, backend)
+                validate(point, draft, router.config, passed)
+                if _is_cost_set(events):
+                    _check_new_costs(point, draft, router, events, passed)
+            present = {router.impl for router in routers}
+            chosen = {"protocol": protocol, "impl": impl, "family": spec.family, "profile": spec.profile}
+            yield Plan(
+                scenario=scenario.name,
+                protocol=protocol,
+                impl="+".join(name for name in get_args(ImplName) if name in present),
+                backend=backend,
+                family=spec.family,
+                profile=spec.profile,
+                seed=spec.seed,
+                duration=spec.duration,
+                quiet_window=quiet_window,
+                routers=routers,
+                links=links,
+                events=events,
+                flows=flows,
+                speedup=spec.speedup,
+                pcap=pcap,
+                static_neighbors=spec.static_neighbors,
+                swept=point.swept,
+                resolved={
+                    **written,
+                    **chosen,
+                    "format": FORMAT,
+                    "name": scenario.name,
+                    "quiet_window": f"{quiet_window}s",
+                },
+                warnings=tuple(dict.fromkeys(point.warnings)),
+            )
+
+
+def _is_cost_set(events: Sequence[Event]) -> bool:
+    return any(isinstance(event, LinkEvent) and event.cost for event in events)
+
+
+def _check_new_costs(
+    point: Point, draft: Draft, router: RouterPlan, events: Sequence[Event], passed: set[str]
+) -> None:
+    """A cost that an event sets must suit the protocol, like one in the topology."""
+    names = {port.link: port.name for port in router.ports}
+    changes = {
+        (names[link], event.cost): None
+        for event in events
+        if isinstance(event, LinkEvent) and event.cost
+        for link in event.links
+        if link in names
+    }
+    for name, cost in changes:
+        interfaces = tuple(
+            replace(one, cost=cost) if one.name == name else one for one in router.config.interfaces
+        )
+        try:
+            validate(point, draft, replace(router.config, interfaces=interfaces), passed)
+        except SettingError as error:
+            index = next(index for index, spec in enumerate(point.spec.events) if spec.cost == cost)
+            raise SettingError(("events", index, "cost"), error.problem) from None
+
+
+def _check_support(point: Point, draft: Draft, router: RouterPlan, backend: BackendName) -> None:
+    spec, impl = point.spec, router.impl
+    protocol: ProtocolName = router.config.protocol
+    if protocol == "dopt" and spec.family == "ipv4":
+        raise SettingError(
+            ("family",),
+            "dopt rides on IPv6 headers and has no IPv4 form; use family: ipv6, or leave dopt out",
+        )
+    if impl == "builtin":
+        return
+    place = draft.layers.places.get("impl", ("impl",))
+    spoken = _SPOKEN[impl][spec.family]
+    if protocol not in spoken:
+        other = "set family: ipv4, " if protocol in _SPOKEN[impl]["ipv4"] else ""
+        raise SettingError(
+            place,
+            f"{impl} has no {protocol} on {spec.family}; {other}use --protocol {','.join(spoken)}, "
+            f"or run {protocol} on its own with --impl builtin",
+        )
+    if backend == "sim":
+        raise SettingError(place, f"{impl} needs a kernel; use --backend netns, or --impl builtin")
+    if spec.speedup != 1:
+        raise SettingError(("speedup",), f"{impl} runs in real time only; use --speedup 1, or --impl builtin")
+
+
+def _check_sizes(point: Point, drafts: Sequence[Draft]) -> None:
+    """Stations do not fragment, so a packet that fits no link would be counted as lost."""
+    ends = [end for draft in drafts for end in draft.ends]
+    header = _DOPT_HEADER if "dopt" in point.spec.protocol and point.spec.family == "ipv6" else 0
+    for end in ends:
+        if header and end.port.mtu - header < IPV6_LEAST_MTU:
+            least = IPV6_LEAST_MTU + header
+            raise SettingError(
+                end.layers.places["mtu"], f"dopt's header needs an MTU of {least} or more; raise it"
+            )
+    room = [end.port.mtu - header for end in ends]
+    for index, traffic in enumerate(point.spec.traffic if room else ()):
+        place, beside = ("traffic", index, "size"), " beside dopt's header" if header else ""
+        if traffic.size > max(room):
+            raise SettingError(
+                place, f"{traffic.size} bytes fit no link{beside}; use size: {max(room)} or less"
+            )
+        if traffic.size > min(room):
+            point.warn(place, f"{traffic.size} bytes do not fit every link{beside}; {min(room)} would")
+
+
+def plan_event(plan: Plan, event: Mapping[str, Any], at: float, earlier: Sequence[Event] = ()) -> Event:
+    """One event, written as in a scenario but with no time.
+
+    A `set` builds on the plan's events up to `at` and on `earlier`, those that the caller applied by hand.
+    """
+    data = adopt({**event, "at": "0s"}, Where("event"))
+    with placed_in(data):
+        spec = parse(EventSpec, data)
+        if spec.every or spec.until is not None:
+            raise SettingError((), "'every' and 'until' belong in a scenario; apply each event in turn")
+        planner = EventPlanner({router.name: router.start for router in plan.routers}, plan.links)
+        for past in sorted([*plan.events, *earlier], key=lambda past: past.at):
+            if isinstance(past, LinkEvent) and past.at <= at:
+                planner.egress.update(past.egress)
+        targets = planner.targets(spec, ())
+        if len(targets) > 1:
+            raise SettingError((), "this names several targets; apply one event for each")
+        return planner.event(spec, targets[0], at, ())

@@ -1,0 +1,151 @@
+"""Loads a scenario: a file, a bundled name or a mapping, with its overrides and its sweep."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from routebench.model import limits, sources
+from routebench.model.document import Table, Where, adopt, message_at, placed_in
+from routebench.model.expect import LABEL_COLUMNS, Expectation, measured_columns, read_expectations
+from routebench.model.overrides import Assignment, Axis, Choice, assign, narrow, parse_override, read_axes
+from routebench.model.schema import Heading, ScenarioSpec, check_format, keys_of, parse
+from routebench.model.topology import Topologies, Topology
+from routerd.core.settings import Place, SettingError
+
+_AROUND_BARE_TOPOLOGY = {"protocol": "ospf", "profile": "fast", "duration": "30s"}
+
+
+@dataclass(frozen=True)
+class Point:
+    """The scenario at one point of its sweep."""
+
+    data: Table = field(repr=False)  # with its topology inline
+    spec: ScenarioSpec = field(repr=False)
+    topology: Topology = field(repr=False)
+    swept: dict[str, str]
+    warnings: list[str]
+
+    def warn(self, place: Place, problem: str) -> None:
+        self.warnings.append(message_at(self.data, place, problem))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    description: str
+    source: str  # the file or name that it came from
+    expect: tuple[Expectation, ...]
+    is_bare_topology: bool
+    axes: tuple[Axis, ...] = field(repr=False)
+    data: Table = field(repr=False)
+    overrides: tuple[Assignment, ...] = field(repr=False)
+    topologies: Topologies = field(repr=False)
+    warnings: tuple[str, ...] = ()
+
+    def points(self, flags: Sequence[Assignment] = ()) -> Iterator[Point]:
+        """`flags` are options such as --protocol. They win over the file, and end a sweep of their key."""
+        flagged = {flag.key for flag in flags}
+        axes = [axis for axis in self.axes if axis.labelled or axis.column not in flagged]
+        for choices in itertools.product(*(axis.choices for axis in axes)):
+            yield self._point(list(zip(axes, choices, strict=True)), [*self.overrides, *flags])
+
+    def _point(self, chosen: list[tuple[Axis, Choice]], overrides: list[Assignment]) -> Point:
+        warnings = list(self.warnings)
+        warnings += [
+            f"{override.where} replaces a value that the sweep's {axis.column} = {choice.label} sets"
+            for override in overrides
+            for axis, choice in chosen
+            if any(one.steps == override.steps for one in choice.assignments)
+        ]
+        data = self.data.copy()
+        assignments = [one for _, choice in chosen for one in choice.assignments] + overrides
+        # A whole goes in before its parts, so that it cannot wipe out a swept value.
+        for assignment in sorted(assignments, key=lambda one: len(one.steps)):
+            if assignment.steps[0] == "topology" and len(assignment.steps) > 1 and "topology" in data:
+                warnings += self.topologies.open(data["topology"], data.places["topology"])[1]
+            data = assign(data, assignment, self.topologies)
+        with placed_in(data):
+            if set(data) <= set(keys_of(ScenarioSpec)):
+                for key, example in (("topology", "line3"), ("duration", "60s")):
+                    if data.get(key) is None:
+                        raise SettingError(
+                            (), f"the key {key!r} is missing; add a line like '{key}: {example}'"
+                        )
+            spec = parse(ScenarioSpec, data)
+        topology = self.topologies.read(data["topology"], data.places["topology"])
+        data["topology"] = topology.data
+        swept = {axis.column: choice.label for axis, choice in chosen if axis.column not in LABEL_COLUMNS}
+        return Point(data, spec, topology, swept, [*warnings, *topology.warnings])
+
+
+def _open(source: str | Path | Mapping[str, Any]) -> sources.Source:
+    if not isinstance(source, Mapping):
+        return sources.find(str(source), Path(), ("scenarios", "topologies"))
+    data = adopt(source, Where("scenario"))
+    with placed_in(data):
+        check_format(data)
+    return sources.Source("scenario", data)
+
+
+def _around(topology: Table) -> Table:
+    heading = {key: topology[key] for key in ("name", "description") if key in topology}
+    data: Table = adopt(
+        {**heading, "topology": topology, **_AROUND_BARE_TOPOLOGY}, Where(topology.where.source)
+    )
+    data.places.update({key: topology.places[key] for key in heading})
+    return data
+
+
+def _check_axes(axes: Sequence[Axis]) -> None:
+    taken = {*LABEL_COLUMNS, *measured_columns(), "at_s", "event", "target"}
+    for axis in axes:
+        if axis.labelled and axis.column in taken:
+            raise axis.where.error(
+                f"sweep: the results have a column {axis.column!r} already; rename the axis"
+            )
+    if math.prod(len(axis.choices) for axis in axes) > limits.RUNS:
+        raise axes[0].where.error(f"the sweep is over the limit of {limits.RUNS:,} runs; split it")
+
+
+def load_scenario(source: str | Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> Scenario:
+    """`overrides` are `dotted.key=value`. What depends on the protocol is checked by `plan_runs`."""
+    opened = _open(source)
+    data = _around(opened.data) if opened.is_topology else opened.data
+    topologies = Topologies(opened.path.parent if opened.path else Path())
+    later = []
+    for text in overrides:
+        if text.partition("=")[0].strip().split(".")[0] in ("sweep", "expect", *keys_of(Heading)):
+            data = assign(data, parse_override(text), topologies)
+        else:
+            later.append(text)
+    axes, assignments = read_axes(data), []
+    for text in later:
+        narrowed = narrow(axes, text)
+        if narrowed is None:
+            assignments.append(parse_override(text))
+        else:
+            axes = narrowed
+    _check_axes(axes)
+    with placed_in(data):
+        check_format(data)
+        heading = parse(Heading, {key: data[key] for key in keys_of(Heading) if key in data})
+        expect = read_expectations(data.get("expect"))
+    scenario = Scenario(
+        name=heading.name or opened.name,
+        description=heading.description,
+        source=str(opened.path or opened.name),
+        expect=expect,
+        is_bare_topology=opened.is_topology,
+        axes=tuple(axes),
+        data=data,
+        overrides=tuple(assignments),
+        topologies=topologies,
+        warnings=opened.warnings,
+    )
+    next(scenario.points())
+    return scenario

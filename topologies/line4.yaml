@@ -1,0 +1,6 @@
+description: 4 routers in a line
+routers: [r1, r2, r3, r4]
+links:
+  - {ends: [r1, r2]}
+  - {ends: [r2, r3]}
+  - {ends: [r3, r4]}

@@ -1,0 +1,73 @@
+"""The `dopt` section."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from routerd.core.config import InterfaceConfig, RouterConfig
+from routerd.core.settings import PER_INTERFACE, Between, Duration, Rate, SettingError
+
+Mode = Literal["default", "thesis"]
+
+_HELLOS_IN_DEAD_TIME = 20  # at 40% loss, 20 in a row are lost once in 10^8
+_DERIVED = 0.0  # cannot be written: it is outside each such field's range
+_BEYOND_THE_THESIS = ("window", "reference_speed", "loss_weight", "settle")
+
+
+@dataclass(frozen=True)
+class Settings:
+    mode: Mode = "default"
+    dead: Annotated[Duration, Between(0.06, 3600), PER_INTERFACE] = 15.0
+    hello: Annotated[Duration, Between(0.001, 1800), PER_INTERFACE] = _DERIVED
+    retransmit: Annotated[Duration, Between(0.001, 60), PER_INTERFACE] = 0.1
+    report_interval: Annotated[Duration, Between(0.001, 60)] = _DERIVED
+    max_hops: Annotated[int, Between(1, 255)] = 31
+    window: Annotated[int, Between(1, 1024)] = 128
+    reference_speed: Annotated[Rate, Between(1, 1e13)] = 1e8
+    loss_weight: Annotated[int, Between(0, 100), PER_INTERFACE] = 0
+    settle: Annotated[Duration | None, Between(0, 60), PER_INTERFACE] = None  # None: by the link's speed
+    max_paths: Annotated[int, Between(1, 64)] = 16
+    max_neighbors: Annotated[int, Between(1, 1024), PER_INTERFACE] = 64
+    max_routes: Annotated[int, Between(1, 10_000_000)] = 100_000
+
+    def __post_init__(self) -> None:
+        if self.hello == _DERIVED:
+            object.__setattr__(self, "hello", self.dead / _HELLOS_IN_DEAD_TIME)
+        if self.report_interval == _DERIVED:
+            object.__setattr__(self, "report_interval", min(0.1, self.hello / 3))
+        for key in ("hello", "report_interval"):
+            if getattr(self, key) > self.dead / 2:
+                raise SettingError((key,), f"must be at most half of dead ({self.dead:g}s); lower it")
+        other_mode = _BEYOND_THE_THESIS if self.mode == "thesis" else ("max_hops",)
+        for key in other_mode:
+            if getattr(self, key) != getattr(Settings, key):
+                raise SettingError((key,), f"has no meaning in mode {self.mode!r}; remove it")
+
+
+PROFILES: dict[str, dict[str, Any]] = {
+    "fast": {"dead": "3s", "retransmit": "50ms"},
+    "subsecond": {"dead": "900ms", "retransmit": "20ms"},
+}
+
+
+def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | None], Settings]) -> None:
+    if config.family != "ipv6":
+        raise SettingError(("family",), "dopt rides on an IPv6 extension header; use family: ipv6")
+    settings = settings_of(None)
+    for external in config.externals:
+        if external.type != 2 or external.tag or external.forwarding:
+            raise SettingError(("externals",), "dopt carries a prefix and a metric only; remove the rest")
+    for interface in config.interfaces:
+        if not interface.passive and settings.report_interval > settings_of(interface).dead / 2:
+            raise SettingError(
+                ("settings", "dopt", "report_interval"),
+                f"must be at most half of the dead time on {interface.name}; lower it on the router",
+            )
+    costs = [item.cost for item in config.interfaces] + [item.metric for item in config.externals]
+    highest = max((cost or 0 for cost in costs), default=0)
+    if settings.mode == "thesis" and highest > settings.max_hops:
+        raise SettingError(
+            ("settings", "dopt", "max_hops"),
+            f"mode 'thesis' counts a cost of {highest} as that many hops, over the limit of "
+            f"{settings.max_hops}; lower the cost or raise max_hops",
+        )

@@ -75,8 +75,9 @@ class Forwarding:
 
     def _may_be_crossed(self, part: dict[str, int], router: str, destination: str) -> bool:
         """Whether a source's branch may run through a router that is no source: only past a stopped one."""
-        is_source = router in part and part[router] == part.get(destination)
-        return not is_source and "stopped" in self.router_state.values()
+        if destination not in part or part.get(router) == part[destination]:
+            return False
+        return "stopped" in self.router_state.values()
 
     def _destinations_within(self, text: str) -> list[str]:
         if text not in self._covered:

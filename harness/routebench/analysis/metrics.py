@@ -97,7 +97,8 @@ class _Replay:
             self._usage.flow(record)
         elif kind == "gap":
             self._advance(min(t, self._header["duration"]))
-            self._usage.gap(record, self._activities and self._activities.first_correct, self._moments)
+            first_correct = self._activities.first_correct if self._activities else None
+            self._usage.gap(record, first_correct, self._moments)
         elif t <= self._header["duration"] or kind == "event":
             self._advance(min(t, self._header["duration"]))
             self._take_timed(record)

@@ -1,0 +1,114 @@
+"""Runs on a dask.distributed cluster. A run comes back as one archive, so one that is lost leaves no trace
+here, and the scheduler gives it to another worker."""
+
+import io
+import shutil
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from routebench import __version__
+from routebench.backends.base import load_backend
+from routebench.errors import PrerequisiteError
+from routebench.model.plan import Plan
+from routebench.run.execute import execute, record_failure
+from routebench.run.record import RunRecord
+
+_CONNECT_PATIENCE_S = 10
+
+
+def _run_and_pack(plan: Plan, name: str, version: str) -> bytes:
+    from distributed import get_worker
+
+    if version != __version__:
+        raise PrerequisiteError(f"it has routebench {__version__}; install {version} there")
+    load_backend(plan.backend).require(plan)
+    archive = io.BytesIO()
+    with tempfile.TemporaryDirectory(dir=get_worker().local_directory) as scratch:
+        folder = execute(plan, Path(scratch, name)).folder
+        with tarfile.open(fileobj=archive, mode="w:gz", compresslevel=1) as tar:
+            for path in sorted(folder.rglob("*")):
+                if path.is_file():
+                    tar.add(path, str(path.relative_to(folder)))
+    return archive.getvalue()
+
+
+def _unpack(archive: bytes, folder: Path) -> RunRecord:
+    draft = folder.with_name(f".{folder.name}.draft")
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir(mode=0o700)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        for member in tar:
+            content = tar.extractfile(member) if member.isfile() else None
+            path = (draft / member.name).resolve()
+            if content and path.is_relative_to(draft.resolve()):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content.read())
+    return RunRecord.read(draft.rename(folder))
+
+
+class ClusterWorkers:
+    def __init__(self, address: str, jobs: int | None) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise PrerequisiteError("--scheduler needs dask; run: pip install 'routebench[dask]'") from None
+        try:
+            self._client: Any = Client(address, timeout=_CONNECT_PATIENCE_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise PrerequisiteError(
+                f"no dask scheduler answers at {address} ({error}); start one with: dask scheduler"
+            ) from None
+        self._address = address
+        self._jobs = jobs
+        self._pending: dict[Any, tuple[Plan, Path]] = {}
+        try:
+            self._client.wait_for_workers(1, timeout=_CONNECT_PATIENCE_S)
+        except (TimeoutError, OSError):
+            self._client.close()
+            raise PrerequisiteError(
+                f"the cluster has no worker; start one with: dask worker {address} --nthreads 1"
+            ) from None
+        self.capacity = self._count_places()
+
+    def _count_places(self) -> int:
+        return self._jobs or max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, plan: Plan, folder: Path) -> None:
+        key = f"routebench-{uuid4().hex}"
+        self._pending[self._client.submit(_run_and_pack, plan, folder.name, __version__, key=key)] = (
+            plan,
+            folder,
+        )
+
+    def collect(self, timeout: float) -> list[RunRecord]:
+        deadline = time.monotonic() + timeout
+        while not (future := next((each for each in self._pending if each.done()), None)):
+            if time.monotonic() >= deadline:
+                return []
+            time.sleep(0.02)
+        plan, folder = self._pending[future]
+        if future.status == "cancelled" or self._client.status != "running":
+            raise PrerequisiteError(f"the scheduler at {self._address} is gone; restart it and add --resume")
+        try:
+            archive = future.result(timeout=_CONNECT_PATIENCE_S * 6)
+        except TimeoutError:  # its worker died before handing it over; it is being redone
+            return []
+        except PrerequisiteError as error:
+            raise PrerequisiteError(f"a worker cannot run this: {error}") from None
+        except Exception as error:
+            record = record_failure(plan, folder, f"on the cluster: {type(error).__name__}: {error}")
+        else:
+            record = _unpack(archive, folder)
+        del self._pending[future]
+        self.capacity = self._count_places()
+        return [record]
+
+    def progress(self) -> float:
+        return 0.0
+
+    def close(self) -> None:
+        self._client.close()

@@ -1,0 +1,106 @@
+"""Runs on this machine, each in a fork of its own: one that is killed takes no other with it."""
+
+import ctypes
+import mmap
+import multiprocessing.connection
+import os
+import signal
+import struct
+from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import NoReturn, Protocol
+
+from routebench.model.plan import Plan
+from routebench.run.execute import execute, record_failure
+from routebench.run.record import RESULT_FILE, RunRecord
+
+_PR_SET_PDEATHSIG = 1
+_TEARDOWN_PATIENCE_S = 60
+_SECONDS = struct.Struct("d")
+
+
+class Workers(Protocol):
+    capacity: int
+
+    def submit(self, plan: Plan, folder: Path) -> None: ...
+
+    def collect(self, timeout: float) -> list[RunRecord]:
+        """The runs that have finished, each once; waits up to `timeout` for the first."""
+
+    def progress(self) -> float:
+        """The sum, over the runs under way, of the share of each that is done."""
+
+    def close(self) -> None:
+        """Ends what still runs, and waits until it is gone."""
+
+
+def _interrupt(*_: object) -> NoReturn:
+    signal.signal(signal.SIGTERM, lambda *_: None)  # nothing may interrupt the teardown
+    raise KeyboardInterrupt
+
+
+def _work(plan: Plan, folder: Path, clock: mmap.mmap, parent: int) -> None:
+    try:
+        # Out of the terminal's reach: a lab hit by Ctrl-C would look like a failed run.
+        os.setpgid(0, 0)
+        signal.signal(signal.SIGTERM, _interrupt)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        if os.getppid() == parent:
+            execute(plan, folder, lambda t: _SECONDS.pack_into(clock, 0, t))
+    except KeyboardInterrupt:
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except OSError as error:
+        raise SystemExit(error.errno or 1) from None
+
+
+@dataclass
+class _Job:
+    plan: Plan
+    folder: Path
+    clock: mmap.mmap  # shared: the scenario time that the run has reached
+    process: BaseProcess
+
+    def record(self) -> RunRecord:
+        code = self.process.exitcode or 0
+        self.process.close()
+        self.clock.close()
+        if (self.folder / RESULT_FILE).exists():
+            return RunRecord.read(self.folder)
+        cause = os.strerror(code) if 0 < code < 128 else f"signal {abs(code) % 128}"
+        return record_failure(self.plan, self.folder, f"the run's process ended early: {cause}")
+
+
+class LocalWorkers:
+    def __init__(self, jobs: int) -> None:
+        self.capacity = jobs
+        self._jobs: list[_Job] = []
+
+    def submit(self, plan: Plan, folder: Path) -> None:
+        clock = mmap.mmap(-1, _SECONDS.size)
+        process = multiprocessing.get_context("fork").Process(
+            target=_work, args=(plan, folder, clock, os.getpid())
+        )
+        process.start()
+        self._jobs.append(_Job(plan, folder, clock, process))
+
+    def collect(self, timeout: float) -> list[RunRecord]:
+        ready = multiprocessing.connection.wait([job.process.sentinel for job in self._jobs], timeout)
+        for job in self._jobs:
+            if job.process.sentinel in ready or not job.process.is_alive():
+                job.process.join()
+                self._jobs.remove(job)
+                return [job.record()]
+        return []
+
+    def progress(self) -> float:
+        shares = (_SECONDS.unpack_from(job.clock)[0] / job.plan.duration for job in self._jobs)
+        return float(sum(min(max(share, 0.0), 1.0) for share in shares))
+
+    def close(self) -> None:
+        for job in self._jobs:
+            job.process.terminate()
+        while self._jobs:
+            process = self._jobs.pop().process
+            process.join(_TEARDOWN_PATIENCE_S)
+            process.kill()

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from routebench.decode.frames import Frame, read_frames
 from routebench.decode.links import LINK_TYPES, strip_gre
 from routebench.errors import InputError
+from routerd.dopt.packet import DEFAULT_OPTION, THESIS_OPTION
 
 _HOP_BY_HOP, _IPV4, _UDP, _IPV6, _ROUTING, _FRAGMENT, _GRE, _AH, _OPTIONS = 0, 4, 17, 41, 43, 44, 47, 51, 60
 _IP_PROTOCOLS = {88: "eigrp", 89: "ospf"}
 _RIP_PORTS = {4: 520, 16: 521}  # by the size of an address
 _BFD_PORTS = (3784, 4784)  # one hop, and several. An echo (3785) means something only to its sender
-_EXPERIMENTAL_OPTION = 0x1E  # in the low five bits of an option's type (RFC 4727)
 _MAX_NESTING = 8
 
 
@@ -121,7 +121,7 @@ class _Dissector:
             if len(body) < 4:
                 return
             size = (body[1] + 2) * 4 if kind == _AH else (body[1] + 1) * 8
-            if kind == _OPTIONS and body[2] & 0x1F == _EXPERIMENTAL_OPTION:
+            if kind == _OPTIONS and body[2] in (THESIS_OPTION, DEFAULT_OPTION):
                 yield datagram.found("dopt", body[:size], datagram.fault if len(body) < size else None)
             kind, body = body[0], body[size:]
         if kind in _IP_PROTOCOLS:

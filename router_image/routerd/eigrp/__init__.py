@@ -8,7 +8,8 @@ neighbor.py        one adjacency: its queue, round-trip time and conditional rec
 interface.py       one link: hellos, neighbour discovery and the handshake
 transport.py       reliable delivery and pacing on one link
 route.py           one destination: its paths, feasible distance and state
-dual.py            the state machine, and what each neighbour is told
+dual.py            the state machine
+composer.py        what each neighbour is told: split horizon, poison reverse, stubs
 engine.py          joins them, and answers `show`
 
 Deliberate deviations (docs/eigrp.md has the whole list, with reasons):

@@ -1,13 +1,11 @@
 """The driver for a real kernel.
 
-main.py        the `routerd` command
-configfile.py  reads the configuration
-daemon.py      the event loop that drives a `Router`
-sockets.py     the packets of each channel
-links.py       interfaces and addresses, as the kernel has them
-routes.py      writes the forwarding table
-netlink.py     rtnetlink, packed by hand
-control.py     the control socket, both ends
-supervised.py  a daemon that a supervisor holds, releases and listens to
-datapath*      the eBPF path of dopt
+main.py          the `routerd` command; configfile.py reads its configuration
+standalone.py    a daemon on its own: signals and the log
+supervised.py    a daemon that the harness holds, releases and listens to; forkserver.py forks many
+daemon.py        the event loop that drives a `Router`, on poller.py
+transport.py     what carries a channel: sockets.py with echo.py, or dopt's datapath
+kernel.py        follows links.py and writes routes.py, through netlink.py
+control.py       the control socket, both ends, on lines.py
+libc.py, socketfilter.py    what the standard library lacks
 """

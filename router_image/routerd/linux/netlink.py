@@ -42,7 +42,7 @@ _IFINFOMSG = struct.Struct("=BxHiII")  # family, type, ifindex, flags, change
 _IFADDRMSG = struct.Struct("=BBBBi")  # family, prefix length, flags, scope, ifindex
 _ERROR = struct.Struct("=i")
 
-_IFF_UP, _IFF_LOOPBACK, _IFF_LOWER_UP, _IFF_DORMANT = 0x1, 0x8, 0x10000, 0x20000
+_IFF_UP, _IFF_LOOPBACK, _IFF_RUNNING, _IFF_LOWER_UP = 0x1, 0x8, 0x40, 0x10000
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU = 1, 3, 4
 _IFA_ADDRESS, _IFA_LOCAL = 1, 2
 _IFA_F_DADFAILED, _IFA_F_TENTATIVE = 0x08, 0x40
@@ -79,6 +79,7 @@ class Link(NamedTuple):
     loopback: bool
     mtu: int
     mac: bytes
+    running: bool  # follows `carrier`, once the kernel has made the link ready to send
 
 
 class LinkAddress(NamedTuple):
@@ -174,10 +175,11 @@ def parse_link(body: bytes) -> Link | None:
         index,
         os.fsdecode(found.get(_IFLA_IFNAME, b"").rstrip(b"\0")),
         bool(flags & _IFF_UP),
-        flags & (_IFF_LOWER_UP | _IFF_DORMANT) == _IFF_LOWER_UP,
+        bool(flags & _IFF_LOWER_UP),
         bool(flags & _IFF_LOOPBACK),
         _number(found, _IFLA_MTU),
         found.get(_IFLA_ADDRESS, b""),
+        bool(flags & _IFF_RUNNING),
     )
 
 
@@ -208,6 +210,11 @@ class Netlink:
 
     def fileno(self) -> int:
         return self.socket.fileno()
+
+    @property
+    def port(self) -> int:
+        """The notifications of the changes that this socket asks for carry it."""
+        return int(self.socket.getsockname()[0])
 
     def close(self) -> None:
         self.socket.close()

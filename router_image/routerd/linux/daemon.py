@@ -1,0 +1,223 @@
+"""The event loop that drives a `Router` on a real kernel."""
+
+from __future__ import annotations
+
+import errno
+import socket
+import sys
+import time
+from collections.abc import Callable
+from importlib import import_module
+from math import inf
+from random import Random
+from typing import Any, Protocol
+
+from routerd.core.config import RouterConfig
+from routerd.core.engine import Row
+from routerd.core.interface import Interface
+from routerd.core.messages import Channel, Note, Packet, RouteChange, Stamp
+from routerd.linux.kernel import Kernel
+from routerd.linux.poller import Poller
+from routerd.linux.sockets import Sockets
+from routerd.linux.transport import StartError, Transport
+from routerd.router import Router
+
+_LATE = 0.001  # real seconds; a timer that fires later is reported
+_POLLS_BEFORE_TIMERS = 8  # a flood of packets must not starve the timers
+_SEND_DROPS = {errno.ENOBUFS: "queue_full", errno.EAGAIN: "socket_full"}
+
+
+class Journal(Protocol):
+    """Where a daemon's notes go."""
+
+    def note(self, now: float, name: str, fields: dict[str, Any]) -> None: ...
+
+    def flush(self) -> None:
+        """Called when the daemon has nothing else to do."""
+
+
+class Daemon:
+    """Making it opens all that it needs; the protocol is held until `release`."""
+
+    def __init__(self, config: RouterConfig, random: Random, journal: Journal, speedup: float = 1.0) -> None:
+        self.family = config.family
+        self.speedup = speedup
+        self.poller = Poller()
+        self.router = Router(config, random)
+        self.counters = self.router.context.counters
+        self.released = False
+        self._journal = journal
+        self._epoch = 0.0
+        self._inbox: list[Packet] = []
+        self._stopping = False
+        self._worst_late = (-inf, 0.0)  # when it was reported, and by how much
+        self._transports = {channel: self._open_transport(channel) for channel in self.router.channels}
+        self.kernel = Kernel(config, self.router.context.fib.installed, self._interface_changed, self._fault)
+        self.poller.watch(self.kernel.listener.fileno(), self.kernel.read_news)
+        self.kernel.read_interfaces()
+
+    def _open_transport(self, channel: Channel) -> Transport:
+        if channel.ip_protocol == socket.IPPROTO_DSTOPTS:
+            datapath: Transport = import_module("routerd.linux.datapath").Datapath(self, channel)
+            return datapath
+        return Sockets(self, channel)
+
+    # What the transports call.
+
+    def watch(self, fd: int, on_readable: Callable[[], object]) -> None:
+        self.poller.watch(fd, on_readable)
+
+    def unwatch(self, fd: int) -> None:
+        self.poller.unwatch(fd)
+
+    def deliver(self, packet: Packet) -> None:
+        if self.released:
+            self._inbox.append(packet)
+
+    def data_sent(self, interface: int) -> None:
+        if self.released:
+            self.router.data_sent(self.now(), interface)
+            self._act()
+
+    # What its owner calls.
+
+    def now(self) -> float:
+        return (time.monotonic() - self._epoch) * self.speedup
+
+    def release(self, epoch: float, saved: Row | None = None) -> None:
+        """The router's clock reads 0 at `epoch` of the monotonic clock."""
+        self._epoch = epoch
+        self.kernel.read_news()
+        self.released = True
+        interfaces = list(self.kernel.links.interfaces.values())
+        self.router.start(self.now(), interfaces, self.kernel.routes.read(), saved)
+        self._act()
+
+    def stop(self, restart: bool = False) -> None:
+        if self.released and not self._stopping:
+            self.router.stop(self.now(), restart)
+            self._act()
+        self._stopping = True
+
+    def show(self, topic: str) -> list[Row] | None:
+        return self.router.show(self.now(), topic) if self.released else []
+
+    def run(self) -> Row | None:
+        """Until it has stopped. Returns what a graceful restart keeps."""
+        while not (self._stopping and (self.router.finished or not self.released)):
+            self._turn()
+        self._act()
+        for transport in self._transports.values():
+            transport.close()
+        return self.router.saved_state() if self.released else None
+
+    def _turn(self) -> None:
+        router = self.router
+        deadline = router.next_deadline() if self.released else inf
+        if deadline > self.now():
+            self._journal.flush()
+            self.poller.wait(min(self._epoch + deadline / self.speedup, self.kernel.repair_at))
+            self._handle_inbox()
+        if self.released and router.next_deadline() <= self.now():
+            self._fire_timers()
+        if self.kernel.repair_at <= time.monotonic():
+            self.kernel.repair()
+
+    def _fire_timers(self) -> None:
+        """What has arrived goes first: after a stall a neighbour is not dead while its hello waits here."""
+        for _ in range(_POLLS_BEFORE_TIMERS):
+            now = self.now()
+            if not self.poller.poll():
+                break
+            self._handle_inbox()
+        else:
+            now = self.now()
+        late = (now - self.router.next_deadline()) / self.speedup
+        if late > _LATE:
+            self._report_late(now, late)
+        self.router.expire(now)
+        self._act()
+
+    def _report_late(self, now: float, late: float) -> None:
+        """Within a second, only what is worse than the last."""
+        moment, worst = self._worst_late
+        if late > worst or now - moment > self.speedup:
+            self._worst_late = (now, late)
+            self._journal.note(now, "late", {"by": round(late, 6)})
+
+    def _handle_inbox(self) -> None:
+        if not self._inbox:
+            return
+        packets, self._inbox = self._inbox, []
+        router = self.router
+        if len(packets) > 1:
+            packets.sort(key=lambda packet: not router.is_urgent(packet))
+        for packet in packets:
+            router.receive(self.now(), packet)
+            self._act()
+
+    def _interface_changed(self, interface: Interface) -> None:
+        if not interface.loopback and not interface.config.passive:
+            for transport in self._transports.values():
+                self._tell_transport(transport, interface)
+        if self.released:
+            self.router.interface_changed(self.now(), interface)
+            self._act()
+
+    def _tell_transport(self, transport: Transport, interface: Interface) -> None:
+        if interface.index not in self.kernel.links.interfaces:
+            transport.interface_removed(interface.index)
+            return
+        try:
+            transport.interface_changed(interface)
+        except OSError as error:
+            if error.errno == errno.ENODEV:  # gone again; that news follows
+                return
+            problem = f"cannot listen for {transport.channel.name} on {interface.name}: {error.strerror}"
+            if not self.released:
+                raise StartError(f"{problem}; {_advice(error)}") from None
+            self._fault(problem)
+
+    def _fault(self, reason: str) -> None:
+        print(f"routerd: {reason}", file=sys.stderr)
+        self._journal.note(self.now(), "fault", {"reason": reason})
+
+    def _act(self) -> None:
+        """Urgent packets, then routes, then the other packets: a neighbour that is woken may take the CPU."""
+        outputs = self.router.take_outputs()
+        if not outputs:
+            return
+        now = self.now()
+        routes: list[RouteChange] = []
+        packets: list[Packet] = []
+        for output in outputs:
+            if isinstance(output, RouteChange):
+                routes.append(output)
+            elif isinstance(output, Note):
+                self._journal.note(now, output.name, output.fields)
+            elif isinstance(output, Stamp):
+                self._transports[self.router.engine.channels[0]].stamp(output)
+            elif output.urgent:
+                self._send(output)
+            else:
+                packets.append(output)
+        if routes:
+            self.kernel.write(routes)
+            self._journal.note(self.now(), "installed", {"routes": len(routes)})
+        for packet in packets:
+            self._send(packet)
+
+    def _send(self, packet: Packet) -> None:
+        try:
+            self._transports[packet.channel].send(packet)
+        except OSError as error:
+            number = error.errno or 0
+            self.counters[f"unsent.{_SEND_DROPS.get(number) or errno.errorcode.get(number, 'error')}"] += 1
+
+
+def _advice(error: OSError) -> str:
+    if error.errno == errno.EADDRINUSE:
+        return "stop the other routing daemon"
+    if isinstance(error, PermissionError):
+        return "run it as root, or inside `unshare -Urn`"
+    return "check the interface"

@@ -1,0 +1,113 @@
+"""Keeps the daemon's picture of the kernel true, and the kernel's table what the router wants."""
+
+import os
+import socket
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import inf
+
+from routerd.core.address import Prefix
+from routerd.core.config import RouterConfig
+from routerd.core.interface import Interface
+from routerd.core.messages import DISCARD, NextHop, RouteChange
+from routerd.linux import netlink
+from routerd.linux.links import Links
+from routerd.linux.routes import KernelRoutes, is_ours
+from routerd.linux.socketfilter import ACCEPT, JUMP_IF_EQUAL, LOAD_HALF, LOAD_WORD, REJECT, attach_filter
+
+_FIRST_RETRY, _LAST_RETRY = 0.01, 5.0  # real seconds
+# A route is often refused once, when its link has just gone down and the news is still on its way.
+_REFUSALS_TOLERATED = 3
+
+
+class Kernel:
+    def __init__(
+        self,
+        config: RouterConfig,
+        wanted: Mapping[Prefix, tuple[NextHop, ...]],
+        on_interface: Callable[[Interface], None],
+        on_fault: Callable[[str], None],
+    ) -> None:
+        self._wanted = wanted
+        self._on_interface = on_interface
+        self._on_fault = on_fault
+        self.links = Links(config)
+        self.routes = KernelRoutes(config.family)
+        self._asker = netlink.Netlink()
+        self.listener = netlink.Netlink(
+            netlink.LINK_GROUP | netlink.ADDRESS_GROUP[config.family] | netlink.ROUTE_GROUP[config.family]
+        )
+        new_route_or_our_own_deletion = [
+            (LOAD_HALF, 0, 0, 4),
+            (JUMP_IF_EQUAL, 4, 0, socket.htons(netlink.RTM_NEWROUTE)),
+            (JUMP_IF_EQUAL, 0, 2, socket.htons(netlink.RTM_DELROUTE)),
+            (LOAD_WORD, 0, 0, 12),
+            (JUMP_IF_EQUAL, 1, 0, socket.htonl(self.routes.port)),
+        ]
+        attach_filter(self.listener.socket, [*new_route_or_our_own_deletion, ACCEPT, REJECT])
+        self._doubtful: dict[Prefix, int] = {}  # to be written again; how often each has been refused
+        self.repair_at = inf  # on the monotonic clock
+
+    def read_interfaces(self) -> None:
+        self.listener.discard_waiting()
+        self._announce(self.links.read_all(self._asker))
+
+    def read_news(self) -> None:
+        try:
+            while data := self.listener.receive():
+                for message in netlink.messages(data):
+                    if message.type != netlink.RTM_DELROUTE:
+                        self._announce(self.links.apply(message))
+                    elif (route := netlink.parse_route(message.body)) and is_ours(route):
+                        self._doubt([route.prefix])
+        except netlink.Overrun:
+            self.read_interfaces()
+            self._doubt(self._wanted)
+
+    def set_cost(self, interface: str, cost: int) -> None:
+        self._announce(self.links.set_cost(interface, cost))
+
+    def _announce(self, changed: Iterable[Interface]) -> None:
+        for interface in changed:
+            self._on_interface(interface)
+            if interface.up:
+                # IPv4 drops a disabled link's routes without a word, and the router may still want them.
+                self._doubt(
+                    prefix
+                    for prefix, hops in self._wanted.items()
+                    if any(hop.interface == interface.index for hop in hops)
+                )
+
+    def _doubt(self, prefixes: Iterable[Prefix]) -> None:
+        for prefix in prefixes:
+            if prefix in self._wanted:
+                self._doubtful.setdefault(prefix, 0)
+                self.repair_at = min(self.repair_at, time.monotonic() + _FIRST_RETRY)
+
+    def write(self, changes: Sequence[RouteChange]) -> None:
+        refused = self.routes.write(changes)
+        if self._doubtful:
+            for prefix, _ in changes:
+                if prefix not in refused:
+                    self._doubtful.pop(prefix, None)
+        for prefix, error in refused.items():
+            refusals = self._doubtful[prefix] = self._doubtful.get(prefix, 0) + 1
+            if refusals == _REFUSALS_TOLERATED + 1:
+                self._on_fault(f"the kernel refuses the route to {prefix}: {os.strerror(error)}")
+            delay = min(_FIRST_RETRY * 2 ** min(refusals - 1, 10), _LAST_RETRY)
+            self.repair_at = min(self.repair_at, time.monotonic() + delay)
+
+    def repair(self) -> None:
+        """Write the doubtful routes again, without the hops whose link is down."""
+        self.repair_at = inf
+        usable = {index for index, interface in self.links.interfaces.items() if interface.up}
+        usable.add(DISCARD.interface)
+        self.write(
+            [
+                RouteChange(prefix, tuple(h for h in self._wanted.get(prefix, ()) if h.interface in usable))
+                for prefix in self._doubtful
+            ]
+        )
+
+    def withdraw_all(self) -> None:
+        self.write([RouteChange(prefix, ()) for prefix in self._wanted])

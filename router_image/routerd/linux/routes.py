@@ -1,0 +1,85 @@
+"""Writes the kernel's forwarding table: many routes a system call, each replaced in one step."""
+
+import errno
+import socket
+from collections.abc import Sequence
+from functools import lru_cache
+
+from routerd.core.address import Family, Prefix
+from routerd.core.messages import DISCARD, NextHop, RouteChange
+from routerd.linux import netlink
+from routerd.linux.netlink import RTMSG, U32, attribute
+
+ROUTE_PROTOCOL = 201  # marks our routes: `ip route show proto 201`
+ROUTE_METRIC = 20
+_RT_SCOPE_UNIVERSE, _RT_SCOPE_NOWHERE = 0, 255
+_BATCH = 128  # so many errors fit the smallest receive buffer
+_METRIC = attribute(netlink.RTA_PRIORITY, U32.pack(ROUTE_METRIC))
+
+
+@lru_cache(maxsize=1024)
+def _template(family: int, length: int, hops: tuple[NextHop, ...]) -> tuple[int, int, bytes]:
+    """The type, the flags and all the body but the destination, which many routes share."""
+
+    def header(scope: int, kind: int, flags: int = 0) -> bytes:
+        table = netlink.RT_TABLE_MAIN
+        return RTMSG.pack(family, length, 0, 0, table, ROUTE_PROTOCOL, scope, kind, flags) + _METRIC
+
+    def gateway(hop: NextHop) -> bytes:
+        return attribute(netlink.RTA_GATEWAY, hop.gateway) if hop.gateway else b""
+
+    def flags(hop: NextHop) -> int:
+        """A neighbour is on the link by having been heard there, whatever its subnet."""
+        return netlink.RTNH_F_ONLINK if len(hop.gateway) == 4 else 0
+
+    if not hops:
+        return netlink.RTM_DELROUTE, 0, header(_RT_SCOPE_NOWHERE, 0)
+    if hops == (DISCARD,):
+        body = header(_RT_SCOPE_UNIVERSE, netlink.RTN_BLACKHOLE)
+    elif len(hops) == 1:
+        body = header(_RT_SCOPE_UNIVERSE, netlink.RTN_UNICAST, flags(hops[0]))
+        body += attribute(netlink.RTA_OIF, U32.pack(hops[0].interface)) + gateway(hops[0])
+    else:
+        paths = b"".join(
+            netlink.RTNEXTHOP.pack(netlink.RTNEXTHOP.size + len(gateway(hop)), flags(hop), 0, hop.interface)
+            + gateway(hop)
+            for hop in hops
+        )
+        body = header(_RT_SCOPE_UNIVERSE, netlink.RTN_UNICAST) + attribute(netlink.RTA_MULTIPATH, paths)
+    return netlink.RTM_NEWROUTE, netlink.NLM_F_CREATE | netlink.NLM_F_REPLACE, body
+
+
+def is_ours(route: netlink.Route) -> bool:
+    mark = (route.protocol, route.table, route.metric)
+    return mark == (ROUTE_PROTOCOL, netlink.RT_TABLE_MAIN, ROUTE_METRIC)
+
+
+class KernelRoutes:
+    def __init__(self, family: Family) -> None:
+        self._family = family
+        self._netlink = netlink.Netlink()
+        self.port = self._netlink.port
+
+    def read(self) -> list[RouteChange]:
+        routes = self._netlink.routes(self._family)
+        return [RouteChange(route.prefix, route.next_hops) for route in routes if is_ours(route)]
+
+    def write(self, changes: Sequence[RouteChange]) -> dict[Prefix, int]:
+        """Returns the error number of each change that the kernel refused."""
+        family = socket.AF_INET if self._family == "ipv4" else socket.AF_INET6
+        refused = {}
+        for first in range(0, len(changes), _BATCH):
+            requests = []
+            for number, (prefix, hops) in enumerate(changes[first : first + _BATCH], first):
+                kind, flags, body = _template(family, prefix.length, hops)
+                body += attribute(netlink.RTA_DST, prefix.network)
+                requests.append(netlink.request(kind, flags, number, body))
+            # The kernel does the work within this call and answers only errors, so they all wait by now.
+            self._netlink.socket.send(b"".join(requests))
+            while data := self._netlink.receive():
+                for message in netlink.messages(data):
+                    prefix, hops = changes[message.sequence]
+                    error = netlink.error_number(message)
+                    if hops or error != errno.ESRCH:  # the kernel had dropped it already
+                        refused[prefix] = error
+        return refused

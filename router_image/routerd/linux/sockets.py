@@ -1,0 +1,210 @@
+"""A raw IP or UDP channel, with one socket an interface."""
+
+from __future__ import annotations
+
+import errno
+import socket
+import struct
+from functools import lru_cache
+from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET, inet_ntop, inet_pton
+
+from routerd.core.address import Address, address_size, is_link_local, is_multicast
+from routerd.core.interface import Interface
+from routerd.core.messages import UDP, Channel, Packet
+from routerd.linux.echo import EchoSocket
+from routerd.linux.netlink import grow_receive_buffer
+from routerd.linux.transport import Loop, Transport
+
+NETWORK_CONTROL = 0xC0  # class selector 6 (RFC 4594 3.2)
+_SO_SNDBUFFORCE, _SO_BINDTOIFINDEX = 32, 62
+_IP_PKTINFO, _IP_MTU_DISCOVER, _IP_RECVERR, _IP_RECVTTL, _IPV6_RECVERR = 8, 10, 11, 12, 25
+_TC_PRIO_INTERACTIVE = 6
+_BUFFER = 1 << 22  # a limit, not an allocation: a whole database may come at once
+_READS_A_TURN = 256
+_SOURCE_PORTS_KEPT = 256
+_INT = struct.Struct("=i")
+
+_OPTIONS = {
+    AF_INET: [
+        (IPPROTO_IP, socket.IP_TOS, NETWORK_CONTROL),
+        (IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0),
+        (IPPROTO_IP, _IP_MTU_DISCOVER, 0),  # fragment what exceeds the MTU
+        (IPPROTO_IP, _IP_PKTINFO, 1),
+        (IPPROTO_IP, _IP_RECVTTL, 1),
+        (IPPROTO_IP, _IP_RECVERR, 1),  # without it the kernel hides that a full queue dropped the packet
+    ],
+    AF_INET6: [
+        (IPPROTO_IPV6, socket.IPV6_TCLASS, NETWORK_CONTROL),
+        (IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0),
+        (IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1),
+        (IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1),
+        (IPPROTO_IPV6, _IPV6_RECVERR, 1),
+    ],
+}
+
+
+@lru_cache(maxsize=1024)
+def _ancillary(source: Address, hop_limit: int) -> list[tuple[int, int, bytes]]:
+    if len(source) == 4:
+        return [
+            (IPPROTO_IP, _IP_PKTINFO, bytes(4) + source + bytes(4)),
+            (IPPROTO_IP, socket.IP_TTL, _INT.pack(hop_limit)),
+        ]
+    return [
+        (IPPROTO_IPV6, socket.IPV6_PKTINFO, source + bytes(4)),
+        (IPPROTO_IPV6, socket.IPV6_HOPLIMIT, _INT.pack(hop_limit)),
+    ]
+
+
+def _is_on_link(interface: Interface, address: Address) -> bool:
+    return (
+        is_multicast(address)
+        or is_link_local(address)
+        or any(own.prefix.contains(address) for own in interface.addresses)
+    )
+
+
+def _take_errors(sock: socket.socket) -> bool:
+    """Empty the queue of ICMP errors, and say whether it held any. The protocols' timers notice the loss."""
+    found = False
+    while True:
+        try:
+            sock.recv(1, socket.MSG_ERRQUEUE)
+        except OSError:
+            return found
+        found = True
+
+
+class Sockets(Transport):
+    def __init__(self, loop: Loop, channel: Channel) -> None:
+        super().__init__(loop, channel)
+        self._family = AF_INET if loop.family == "ipv4" else AF_INET6
+        self._udp = channel.ip_protocol == UDP
+        self._interfaces: dict[int, Interface] = {}
+        self._listeners: dict[int, socket.socket] = {}
+        self._senders: dict[tuple[int, int], socket.socket] = {}  # by interface and source port
+        self._echoes: dict[int, EchoSocket] = {}
+
+    def interface_changed(self, interface: Interface) -> None:
+        index = interface.index
+        self._interfaces[index] = interface
+        if index not in self._listeners:
+            self._listeners[index] = self._open(index, self.channel.port)
+        if interface.up:
+            self._join_groups(index)
+
+    def _open(self, index: int, port: int) -> socket.socket:
+        kind = socket.SOCK_DGRAM if self._udp else socket.SOCK_RAW
+        sock = socket.socket(self._family, kind | socket.SOCK_NONBLOCK, self.channel.ip_protocol)
+        try:
+            sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, index)
+            for option in _OPTIONS[self._family]:
+                sock.setsockopt(*option)
+            sock.setsockopt(SOL_SOCKET, socket.SO_PRIORITY, _TC_PRIO_INTERACTIVE)
+            grow_receive_buffer(sock, _BUFFER)
+            try:
+                sock.setsockopt(SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER)
+            except PermissionError:
+                sock.setsockopt(SOL_SOCKET, socket.SO_SNDBUF, _BUFFER)
+            if self._udp:
+                if self._family == AF_INET6:
+                    sock.setsockopt(IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+                sock.bind(("", port))
+        except OSError:
+            sock.close()
+            raise
+        self.loop.watch(sock.fileno(), lambda: self._read(sock, index, port))
+        return sock
+
+    def _join_groups(self, index: int) -> None:
+        for group in self.channel.groups:
+            if len(group) != address_size(self.loop.family):
+                continue
+            if self._family == AF_INET:
+                option = (IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group + bytes(4) + _INT.pack(index))
+            else:
+                option = (IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, group + _INT.pack(index))
+            try:
+                self._listeners[index].setsockopt(*option)
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:  # a member already
+                    raise
+
+    def _close(self, sock: socket.socket) -> None:
+        self.loop.unwatch(sock.fileno())
+        sock.close()
+
+    def interface_removed(self, index: int) -> None:
+        self._interfaces.pop(index, None)
+        if index in self._listeners:
+            self._close(self._listeners.pop(index))
+        for key in [key for key in self._senders if key[0] == index]:
+            self._close(self._senders.pop(key))
+        if index in self._echoes:
+            self._echoes.pop(index).close()
+
+    def close(self) -> None:
+        for index in list(self._interfaces):
+            self.interface_removed(index)
+
+    def _read(self, sock: socket.socket, index: int, port: int) -> None:
+        channel, deliver, ipv4 = self.channel, self.loop.deliver, self._family == AF_INET
+        for attempt in range(_READS_A_TURN):
+            try:
+                payload, ancillary, _, sender = sock.recvmsg(65535, 128)
+            except OSError as error:
+                if attempt == 0 or error.errno != errno.EAGAIN:
+                    _take_errors(sock)
+                return
+            info, hop_limit = ancillary[0][2], _INT.unpack(ancillary[1][2])[0]
+            if ipv4:
+                arrived_on, destination = _INT.unpack_from(info)[0], info[8:]
+                if not self._udp:
+                    payload = payload[(payload[0] & 0x0F) * 4 :]
+            else:
+                arrived_on, destination = _INT.unpack_from(info, 16)[0], info[:16]
+            # Another interface's packet slips in while the socket is not bound to its own.
+            if arrived_on == index and port == channel.port:
+                source = inet_pton(self._family, sender[0])
+                deliver(Packet(channel, index, source, destination, payload, hop_limit, sender[1], port))
+
+    def _sender(self, index: int, port: int) -> socket.socket:
+        if (index, port) not in self._senders:
+            if len(self._senders) >= _SOURCE_PORTS_KEPT:
+                self._close(self._senders.pop(next(iter(self._senders))))
+            self._senders[index, port] = self._open(index, port)
+        return self._senders[index, port]
+
+    def send(self, packet: Packet) -> None:
+        index = packet.interface
+        sock = self._listeners.get(index)
+        if sock is None:
+            raise OSError(errno.ENODEV, "the interface is gone")
+        interface = self._interfaces[index]
+        if packet.via is not None:
+            if index not in self._echoes:
+                self._echoes[index] = EchoSocket(self.loop, self.channel, interface)
+            self._echoes[index].send(packet, packet.via, NETWORK_CONTROL)
+            return
+        if packet.source_port not in (0, self.channel.port):
+            sock = self._sender(index, packet.source_port)
+        # At one hop nothing can be meant but the link, even with a neighbour from another subnet.
+        if packet.hop_limit == 1 or _is_on_link(interface, packet.destination):
+            self._transmit(sock, packet)
+            return
+        sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, 0)
+        try:
+            self._transmit(sock, packet)
+        finally:
+            sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, index)
+
+    def _transmit(self, sock: socket.socket, packet: Packet) -> None:
+        target = (inet_ntop(self._family, packet.destination), packet.destination_port or self.channel.port)
+        ancillary = _ancillary(packet.source, packet.hop_limit)
+        try:
+            sock.sendmsg((packet.payload,), ancillary, 0, target)
+        except OSError as error:
+            # An ICMP error about an earlier packet fails the next call, and this packet has not been tried.
+            if error.errno in (errno.ENOBUFS, errno.EAGAIN) or not _take_errors(sock):
+                raise
+            sock.sendmsg((packet.payload,), ancillary, 0, target)

@@ -1,0 +1,58 @@
+"""The seam between the event loop and whatever carries one channel's packets."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from typing import Protocol
+
+from routerd.core.address import Family
+from routerd.core.interface import Interface
+from routerd.core.messages import Channel, Packet, Stamp
+
+
+class StartError(Exception):
+    """The daemon cannot run here. The message gives the fix."""
+
+
+class Loop(Protocol):
+    """The event loop, as a transport sees it."""
+
+    family: Family
+    speedup: float
+    counters: Counter[str]
+
+    def watch(self, fd: int, on_readable: Callable[[], object]) -> None:
+        """Level-triggered. `on_readable` takes a bounded amount, and never blocks."""
+
+    def unwatch(self, fd: int) -> None: ...
+
+    def deliver(self, packet: Packet) -> None:
+        """Queue a received packet for the router."""
+
+    def data_sent(self, interface: int) -> None:
+        """Tell the router that data has left with this interface's stamp."""
+
+
+class Transport(ABC):
+    """Made while the daemon loads. What it delivers before the protocol is released is thrown away."""
+
+    def __init__(self, loop: Loop, channel: Channel) -> None:
+        self.loop = loop
+        self.channel = channel
+
+    @abstractmethod
+    def interface_changed(self, interface: Interface) -> None:
+        """For each interface that is neither passive nor a loopback, up or not, before the router hears."""
+
+    @abstractmethod
+    def interface_removed(self, index: int) -> None: ...
+
+    @abstractmethod
+    def send(self, packet: Packet) -> None:
+        """Never blocks. An `OSError` is counted as a drop."""
+
+    def stamp(self, stamp: Stamp) -> None:
+        raise TypeError(f"channel {self.channel.name} cannot ride on data")
+
+    @abstractmethod
+    def close(self) -> None: ...

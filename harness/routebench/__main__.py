@@ -1,0 +1,3 @@
+from routebench.cli import main
+
+main()

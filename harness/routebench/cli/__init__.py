@@ -1,0 +1,61 @@
+"""The `routebench` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from routebench import __version__
+from routebench.cli import files, machine, results, run
+from routebench.errors import RoutebenchError
+
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Build a network on the kernel, hurt it, and measure how long routing is wrong.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    run.run,
+    files.check,
+    files.convert,
+    files.decode,
+    results.report,
+    results.compare,
+    machine.doctor,
+):
+    app.command()(command)
+app.command("list")(files.list_bundled)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"routebench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print it."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app()
+    except RoutebenchError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)

@@ -1,0 +1,58 @@
+"""A sweep's plan and progress, on standard error: a bar on a terminal, and lines in a log."""
+
+import time
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from routebench.run.record import RunRecord
+from routebench.run.sweep import Listener
+
+_LOG_EVERY_S = 30
+
+
+def _about(seconds: float) -> str:
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+class ProgressListener(Listener):
+    def __init__(self) -> None:
+        self.folder: Path | None = None
+        self.done = self.runs = 0
+        self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+        columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+        # No refresh thread: runs are forked from this process.
+        self._bar = Progress(*columns, console=self._console, auto_refresh=False, transient=True)
+        self._task = self._bar.add_task("")
+        self._logged_at = time.monotonic()
+
+    def planned(self, folder: Path, runs: int, finished: int, jobs: int, estimate_s: float) -> None:
+        self.folder, self.runs, self.done = folder, runs, finished
+        resumed = f" ({finished} already finished)" if finished else ""
+        count = "1 run" if runs == 1 else f"{runs} runs"
+        self._console.print(f"{count}{resumed}, {jobs} at a time, about {_about(estimate_s)}, into {folder}")
+        if self._console.is_terminal:
+            self._bar.start()
+
+    def advanced(self, runs_done: float) -> None:
+        if self._console.is_terminal:
+            description = f"{self.done}/{self.runs} runs"
+            self._bar.update(
+                self._task, description=description, completed=runs_done, total=self.runs, refresh=True
+            )
+        elif time.monotonic() - self._logged_at > _LOG_EVERY_S:
+            self._logged_at = time.monotonic()
+            self._console.print(f"{runs_done / self.runs:.0%} done")
+
+    def finished(self, record: RunRecord) -> None:
+        self.done += 1
+        if not self._console.is_terminal:
+            self._logged_at = time.monotonic()
+            self._console.print(f"[{self.done}/{self.runs}] {record.folder.name}: {record.row['status']}")
+
+    def close(self) -> None:
+        if self._console.is_terminal:
+            self._bar.stop()

@@ -1,0 +1,43 @@
+"""Commands that read result folders."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from routebench.errors import InputError, PrerequisiteError
+
+_Folder = Annotated[Path, typer.Argument(help="A folder that `routebench run` wrote.", readable=False)]
+
+
+def report(folder: _Folder) -> None:
+    """Print a result folder's tables, and write its report again."""
+    from rich.console import Console
+
+    from routebench.analysis.results import load_results
+    from routebench.report.files import write_report
+    from routebench.report.terminal import print_results
+
+    results = load_results(folder)
+    if results.runs.empty:
+        raise InputError(f"{folder}: no run has finished; run the same command again with --resume")
+    print_results(Console(), results)
+    try:
+        print(f"\nreport: {write_report(results)}")
+    except OSError as error:
+        raise PrerequisiteError(
+            f"{folder}: {error.strerror}; mend that, then: routebench report DIR"
+        ) from None
+
+
+def compare(old: _Folder, new: _Folder) -> None:
+    """Say what changed beyond noise. Exits with 1 on a regression."""
+    from rich.console import Console
+
+    from routebench.analysis import compare as analysis
+    from routebench.analysis.results import load_results
+    from routebench.report.terminal import print_comparison
+
+    comparison = analysis.compare(load_results(old), load_results(new))
+    print_comparison(Console(), comparison)
+    raise typer.Exit(int(comparison.regressed))

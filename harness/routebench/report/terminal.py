@@ -1,0 +1,118 @@
+"""Results as tables in the terminal. Users' text is printed as text, never as markup."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from routebench.analysis.compare import Comparison
+from routebench.analysis.results import Results
+from routebench.analysis.statistics import NEVER_IS_WORST, Sample, describe, samples
+from routebench.report.wording import format_value, provenance
+
+_HEADINGS = {
+    "stabilization_s": "stabilization",
+    "cumulative_instability_s": "instability",
+    "outage_s": "outage",
+    "loop_s": "loops",
+    "control_packets": "packets",
+}
+_MOST_EVENT_COLUMNS = 5
+_MOST_REMARKS = 10
+_WIDTH_OF_A_PIPE = 250
+
+
+def print_table(console: Console, headings: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> None:
+    """The first `left` columns are text, and the rest numbers."""
+    table = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0)
+    )
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    (console if console.is_terminal else Console(file=console.file, width=_WIDTH_OF_A_PIPE)).print(table)
+
+
+def _median(metric: str, of: Sequence[Sample]) -> str:
+    values = np.concatenate([sample.values for sample in of]) if of else np.empty(0)
+    figures = describe(values, metric in NEVER_IS_WORST)
+    never = metric in NEVER_IS_WORST and len(values) and np.isnan(figures["median"])
+    text = "never" if never else format_value(metric, figures["median"])
+    return f"{text} ({figures['empty']} empty)" if 0 < figures["empty"] < len(values) else text
+
+
+def _statuses(counts: dict[str, int]) -> str:
+    single = sum(counts.values()) == 1
+    return ", ".join(status if single else f"{count} {status}" for status, count in counts.items() if count)
+
+
+def print_results(console: Console, results: Results) -> None:
+    whole: defaultdict[tuple[str, ...], dict[str, Sample]] = defaultdict(dict)
+    after_events: list[Sample] = []
+    for sample in samples(results):
+        if not sample.event:
+            whole[sample.cell][sample.metric] = sample
+        elif sample.metric == "convergence_s":
+            after_events.append(sample)
+    keys = results.cell_keys
+    medians = "; medians" if len(results.runs) > len(whole) else ""
+    console.print(
+        Text(f"\n{results.runs['scenario'].iloc[0]}: {provenance(results)}{medians}\n", style="bold")
+    )
+    rows = (
+        [*cell, _statuses(of["outage_s"].statuses), *(_median(metric, [of[metric]]) for metric in _HEADINGS)]
+        for cell, of in whole.items()
+    )
+    print_table(console, [*keys, "status", *_HEADINGS.values()], rows, len(keys) + 1)
+    if after_events:
+        _print_convergence(console, keys, after_events)
+    _print_remarks(console, results)
+
+
+def _print_convergence(console: Console, keys: list[str], after_events: list[Sample]) -> None:
+    by_kind = len({sample.event for sample in after_events}) > _MOST_EVENT_COLUMNS
+    grouped: defaultdict[tuple[str, ...], defaultdict[str, list[Sample]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    for sample in after_events:
+        grouped[sample.cell][f"{sample.event.split()[0]} (median)" if by_kind else sample.event].append(
+            sample
+        )
+    columns = list(dict.fromkeys(column for of in grouped.values() for column in of))
+    console.print(Text("\nconvergence after each event\n", style="bold"))
+    rows = (
+        [*cell, *(_median("convergence_s", of[column]) for column in columns)] for cell, of in grouped.items()
+    )
+    print_table(console, [*keys, *columns], rows, len(keys))
+
+
+def _print_remarks(console: Console, results: Results) -> None:
+    runs = results.runs
+    worst_first = runs.sort_values(
+        "status", key=lambda status: ~status.isin(["failed", "invalid"]), kind="stable"
+    )
+    remarks = [f"{run.run} {run.status}: {run.reason}" for run in worst_first.itertuples() if run.reason]
+    if len(remarks) > _MOST_REMARKS:
+        remarks[_MOST_REMARKS:] = [f"and {len(remarks) - _MOST_REMARKS} more: see runs.csv"]
+    warnings = [f"warning: {text}" for text in dict.fromkeys(runs.get("warnings", [])) if text]
+    if remarks or warnings:
+        console.print(Text("\n" + "\n".join(remarks + warnings[:_MOST_REMARKS])), soft_wrap=True)
+
+
+def print_comparison(console: Console, comparison: Comparison) -> None:
+    rows = [
+        [change.verdict, change.cell, change.what, change.basis]
+        + [format_value(change.what.split(",")[0], value) for value in (change.old, change.new)]
+        for change in comparison.changes
+    ]
+    if rows:
+        print_table(console, ["", "cell", "what", "basis", "old", "new"], rows, 4)
+    else:
+        console.print(f"Nothing changed beyond noise in {comparison.cells} cells.", highlight=False)
+    for note in comparison.notes:
+        console.print(Text(f"note: {note}"), soft_wrap=True)

@@ -1,0 +1,29 @@
+"""The default backend: each router and station is an anonymous network namespace. The rest is run/kernel."""
+
+from pathlib import Path
+from typing import Any
+
+from routebench.model.plan import Plan, RouterPlan
+from routebench.run.kernel import execute, system
+from routebench.run.kernel.hosts import NamespaceHost
+from routebench.run.kernel.require import require
+
+__all__ = ["execute", "open_hosts", "require"]
+
+
+class Namespaces:
+    def __init__(self) -> None:
+        self.versions: dict[str, str] = {}
+        self.mechanisms: dict[str, Any] = {"hosts": "anonymous network namespaces"}
+
+    def router(self, router: RouterPlan) -> NamespaceHost:
+        return NamespaceHost(system.new_netns())
+
+    station = router
+
+    def close(self) -> None:
+        """They go with the lab's process."""
+
+
+def open_hosts(plan: Plan, folder: Path) -> Namespaces:
+    return Namespaces()

@@ -1,0 +1,95 @@
+"""One pcap file a link, of the frames that its ends put on it: after their queues, and before any loss.
+
+One socket hears all the stubs. The kernel stamps each frame; the files hold scenario time.
+"""
+
+import os
+import select
+import socket
+import struct
+from pathlib import Path
+from typing import BinaryIO
+
+from routebench.backends.base import capture_path
+from routebench.model.plan import Plan
+from routebench.run.kernel import system
+from routebench.run.kernel.clock import Clock
+from routebench.run.kernel.errors import LabError
+from routebench.run.kernel.wiring import stub_name
+from routerd.linux.netlink import grow_receive_buffer
+
+_SNAP_LENGTH = 1 << 17
+_FILE_HEADER = struct.pack("=IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _SNAP_LENGTH, 1)  # microseconds, Ethernet
+_RECORD_HEADER = struct.Struct("=IIII")
+_TIMESPEC = struct.Struct("ll")
+_ETH_P_ALL = 3
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
+_SO_TIMESTAMPNS = 35
+_PAUSE_S = 0.02  # between rounds of reading, so that a routing packet does not wake a second process
+_BUFFER = 1 << 26
+
+
+class Capture:
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        self._plan = plan
+        self._folder = folder
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+        self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._socket.setblocking(False)
+        grow_receive_buffer(self._socket, _BUFFER)
+        self._pid = self._stop = 0
+
+    def start(self, clock: Clock, wall_minus_monotonic: float) -> None:
+        stopped, self._stop = os.pipe()
+
+        def work() -> int:
+            try:
+                self._write_files(stopped, clock, wall_minus_monotonic)
+            except OSError as error:
+                return error.errno or 1
+            return 0
+
+        self._pid = system.fork("rb-capture", work, keep=[self._socket.fileno(), stopped])
+        os.close(stopped)
+
+    def _write_files(self, stopped: int, clock: Clock, wall_minus_monotonic: float) -> None:
+        files: dict[str, BinaryIO] = {}
+        for link in self._plan.links:
+            path = capture_path(self._folder, link)
+            path.parent.mkdir(exist_ok=True)
+            file = path.open("wb")
+            file.write(_FILE_HEADER)
+            files |= dict.fromkeys(map(stub_name, link.ports), file)
+        poller = select.poll()
+        poller.register(stopped, select.POLLIN)
+        last_round = False
+        while not last_round:
+            last_round = bool(poller.poll(_PAUSE_S * 1000))
+            self._drain(files, clock, wall_minus_monotonic)
+            for each in files.values():
+                each.flush()
+
+    def _drain(self, files: dict[str, BinaryIO], clock: Clock, wall_minus_monotonic: float) -> None:
+        for _ in range(_BUFFER // 512):  # more than the socket holds, yet a flood cannot keep it here
+            try:
+                frame, control, _, source = self._socket.recvmsg(_SNAP_LENGTH, 64)
+            except BlockingIOError:
+                return
+            if file := files.get(source[0]):  # a bridge shows its ports' frames again
+                seconds, nanoseconds = _TIMESPEC.unpack(control[0][2])
+                t = clock.scenario(seconds - wall_minus_monotonic + nanoseconds / 1e9)
+                file.write(
+                    _RECORD_HEADER.pack(*divmod(round(t * 1e6), 10**6), len(frame), len(frame)) + frame
+                )
+
+    def finish(self) -> int:
+        """Returns the number of frames that it could not keep up with."""
+        os.close(self._stop)
+        code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+        if code:
+            raise LabError(
+                f"the capture is incomplete: {os.strerror(code) if code > 1 else 'its process died'}"
+            )
+        _, dropped = struct.unpack("=II", self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
+        return int(dropped)

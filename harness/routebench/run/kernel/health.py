@@ -1,0 +1,103 @@
+"""The limits past which a run's numbers cannot be trusted. docs/backends.md gives the reasons."""
+
+from collections import Counter
+from dataclasses import dataclass
+from math import ceil, log
+from typing import Any
+
+from routebench.model.plan import Plan
+from routerd.core.config import InterfaceConfig, RouterConfig
+from routerd.sections import is_switched_on, read_settings
+
+_ADVICE = "give the lab more CPU, run fewer jobs or lower the speed-up"
+_HOLD_SETTING = {"rip": "timeout", "ospf": "dead", "eigrp": "hold", "dopt": "dead"}
+_SHORTEST_LAG_S, _LAG_STEP = 1e-6, 1.05
+_WARNING_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The stricter of the two holds, so that a speed-up cannot magnify a small delay into a large one."""
+
+    real_s: float
+    scenario_s: float
+    complaint: str
+
+
+LIMITS = {
+    "stamp_error": Limit(0.05, 0.5, "a route change or an event was stamped {} late"),
+    "observer_stall": Limit(0.5, 2.0, "the observer stood still for {}"),
+    "event_lateness": Limit(0.5, 2.0, "an event or a router's start came {} late"),
+    "timer_lateness": Limit(2.0, 2.0, "a router's timer fired {} late"),
+    "cpu_wait": Limit(0.02, 0.2, "the routers waited {} for a CPU each time that they woke"),
+}
+
+
+def _hold_time(config: RouterConfig, interface: InterfaceConfig) -> float:
+    """How long a neighbour may be silent."""
+    hold: float = getattr(read_settings(config, config.protocol, interface), _HOLD_SETTING[config.protocol])
+    if is_switched_on(config, "bfd", interface):
+        bfd = read_settings(config, "bfd", interface)
+        hold = min(hold, bfd.interval * bfd.multiplier)
+    return hold
+
+
+def _shortest_hold_time(plan: Plan) -> float:
+    distinct = {
+        repr((router.config.settings, interface.settings)): (router.config, interface)
+        for router in plan.routers
+        for interface in router.config.interfaces
+    }
+    return min((_hold_time(*each) for each in distinct.values()), default=float("inf"))
+
+
+class Health:
+    """All figures are real seconds."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.limits = {
+            name: min(limit.real_s, limit.scenario_s / plan.speedup) for name, limit in LIMITS.items()
+        }
+        # A hello that is late by much of the hold time ends an adjacency that the scenario did not touch.
+        harmless = _shortest_hold_time(plan) / 2 / plan.speedup
+        self.limits["timer_lateness"] = min(self.limits["timer_lateness"], harmless)
+        self.worst = dict.fromkeys(LIMITS, 0.0)
+        self.overruns = 0
+        self._lags: Counter[int] = Counter()  # by logarithmic bin, so that a long run takes no more memory
+
+    def measure(self, name: str, seconds: float) -> None:
+        self.worst[name] = max(self.worst[name], seconds)
+
+    def measure_lag(self, seconds: float) -> None:
+        self._lags[ceil(log(max(seconds / _SHORTEST_LAG_S, 1), _LAG_STEP))] += 1
+
+    def _lag_percentile(self, share: float) -> float | None:
+        remaining = share * self._lags.total()
+        for step, count in sorted(self._lags.items()):
+            remaining -= count
+            if remaining <= 0:
+                return round(_SHORTEST_LAG_S * _LAG_STEP**step, 6)
+        return None
+
+    def _complaint(self, name: str) -> str:
+        return LIMITS[name].complaint.format(f"{self.worst[name] * 1000:.1f} ms")
+
+    def breaches(self) -> list[str]:
+        return [
+            f"{self._complaint(name)} (limit {limit * 1000:.4g} ms of real time); {_ADVICE}"
+            for name, limit in self.limits.items()
+            if self.worst[name] > limit
+        ]
+
+    def warnings(self) -> list[str]:
+        near = _WARNING_SHARE < self.worst["stamp_error"] / self.limits["stamp_error"] <= 1
+        return [self._complaint("stamp_error")] if near else []
+
+    def report(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {
+            f"{name}_s": {"worst": round(self.worst[name], 6), "limit": round(limit, 6)}
+            for name, limit in self.limits.items()
+        }
+        lag = {"p50": self._lag_percentile(0.5), "p99": self._lag_percentile(0.99)}
+        figures["observer_lag_s"] = lag | {"probes": self._lags.total()}
+        return figures | {"netlink_overruns": {"worst": self.overruns, "limit": 0}}

@@ -1,0 +1,166 @@
+"""System calls that Python 3.11 lacks: namespaces, scheduling, timers."""
+
+import ctypes
+import os
+import platform
+import signal
+import struct
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+CLONE_NEWNS, CLONE_NEWUSER, CLONE_NEWPID, CLONE_NEWNET = 0x20000, 0x10000000, 0x20000000, 0x40000000
+_MS_NOSUID_NODEV_NOEXEC, _MS_REC, _MS_SLAVE = 0xE, 0x4000, 0x80000
+_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}.get(platform.machine())
+_SCHED_FLAG_RESET_ON_FORK = 1
+_SHORTEST_SLICE_NS = 100_000
+_TFD_TIMER_ABSTIME = 1
+
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _checked(result: int, call: str) -> int:
+    if result < 0:
+        number = ctypes.get_errno()
+        raise OSError(number, f"{call}: {os.strerror(number)}")
+    return result
+
+
+def unshare(flags: int) -> None:
+    _checked(_libc.unshare(flags), "unshare")
+
+
+def become_privileged(flags: int) -> bool:
+    """Enter new namespaces. True if it took a user namespace, in which this process is then root."""
+    try:
+        unshare(flags)
+    except PermissionError:
+        user, group = os.geteuid(), os.getegid()
+        unshare(flags | CLONE_NEWUSER)
+        Path("/proc/self/setgroups").write_text("deny")
+        Path("/proc/self/uid_map").write_text(f"0 {user} 1")
+        Path("/proc/self/gid_map").write_text(f"0 {group} 1")
+        return True
+    return False
+
+
+def mount_own_proc() -> None:
+    """Give this process mounts that the host never sees, with a /proc that shows its pid namespace."""
+    unshare(CLONE_NEWNS)
+    _checked(_libc.mount(None, b"/", None, ctypes.c_ulong(_MS_REC | _MS_SLAVE), None), "mount /")
+    flags = ctypes.c_ulong(_MS_NOSUID_NODEV_NOEXEC)
+    _checked(_libc.mount(b"proc", b"/proc", b"proc", flags, None), "mount /proc")
+
+
+def current_netns() -> int:
+    return os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+
+
+def _set_netns(fd: int) -> None:
+    _checked(_libc.setns(fd, CLONE_NEWNET), "setns")
+
+
+@contextmanager
+def inside(netns_fd: int) -> Iterator[None]:
+    """Sockets, /proc/sys/net and children of this thread belong to that network namespace meanwhile."""
+    home = current_netns()
+    try:
+        _set_netns(netns_fd)
+        yield
+    finally:
+        _set_netns(home)
+        os.close(home)
+
+
+def new_netns() -> int:
+    """An anonymous network namespace: it lasts as long as the descriptor, or a process or socket in it."""
+    home = current_netns()
+    try:
+        unshare(CLONE_NEWNET)
+        return current_netns()
+    finally:
+        _set_netns(home)
+        os.close(home)
+
+
+def die_with_parent() -> None:
+    """Only for a child of a main thread: the signal comes when the thread that forked ends."""
+    _checked(_libc.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL)), "prctl")
+
+
+def name_process(name: str) -> None:
+    _checked(_libc.prctl(_PR_SET_NAME, name.encode()), "prctl")
+
+
+def fork(name: str, work: Callable[[], int | None], keep: Iterable[int] | None = None) -> int:
+    """Run `work` in a child that dies with this process. With `keep`, its other descriptors are closed."""
+    if pid := os.fork():
+        return pid
+    status = 1
+    try:
+        die_with_parent()
+        name_process(name)
+        if keep is not None:
+            first = 3
+            for fd in [*sorted(keep), os.sysconf("SC_OPEN_MAX")]:
+                os.closerange(first, fd)
+                first = fd + 1
+        status = work() or 0
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(status)
+
+
+def _ask_for_slice(nanoseconds: int) -> bool:
+    """From Linux 6.12 a task with a shorter slice preempts the others as it wakes. It takes no privilege."""
+    if _SCHED_SETATTR is None:
+        return False
+    nice = os.getpriority(os.PRIO_PROCESS, 0)
+    attributes = struct.pack(
+        "=IIQiIQQQ", 48, os.SCHED_OTHER, _SCHED_FLAG_RESET_ON_FORK, nice, 0, nanoseconds, 0, 0
+    )
+    return bool(_libc.syscall(ctypes.c_long(_SCHED_SETATTR), 0, attributes, 0) == 0)
+
+
+def raise_priority(level: int, pid: int = 0) -> bool:
+    """Real-time scheduling, which children do not inherit. False where it is not allowed."""
+    try:
+        os.sched_setscheduler(pid, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(level))
+    except PermissionError:
+        return False
+    return True
+
+
+def wake_promptly(level: int) -> bool:
+    """The best that this thread can get; True if that is real-time scheduling."""
+    realtime = raise_priority(level)
+    if not realtime:
+        _ask_for_slice(_SHORTEST_SLICE_NS)
+    return realtime
+
+
+@contextmanager
+def urgently(level: int) -> Iterator[None]:
+    realtime = wake_promptly(level)
+    try:
+        yield
+    finally:
+        if realtime:
+            os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
+
+
+def periodic_timer(first: float, period: float) -> int:
+    """A timerfd on `time.monotonic`. Reading it gives the number of expiries, as 8 bytes."""
+    fd = _checked(_libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_CLOEXEC), "timerfd_create")
+    times = struct.pack("4l", *divmod(round(period * 1e9), 10**9), *divmod(round(first * 1e9), 10**9))
+    _checked(_libc.timerfd_settime(fd, _TFD_TIMER_ABSTIME, times, None), "timerfd_settime")
+    return fd
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of all its threads, to the nanosecond: clock_getcpuclockid(3). Raises OSError if it is gone."""
+    return time.clock_gettime(~pid << 3 | 2)

@@ -97,7 +97,9 @@ class Link:
             destination = ALL_DOPT_ROUTERS  # needs no neighbour discovery, which may be starving too
         payload = encode(header)
         interface = self.interface
-        self.context.outputs.append(Packet(CHANNEL, interface.index, interface.source, destination, payload))
+        # Urgent: it must reach the queue before a route that is installed now lets data fill it.
+        packet = Packet(CHANNEL, interface.index, interface.source, destination, payload, urgent=True)
+        self.context.outputs.append(packet)
         return len(payload) + _FRAMING
 
     def data_sent(self) -> None:
@@ -122,7 +124,7 @@ class Link:
 
     def _restamp(self) -> None:
         stamp = encode(self._stamped_neighbor().stamp(len(self.neighbors) > 1)) if self.neighbors else None
-        if stamp != self._stamp:
+        if stamp != self._stamp and self.settings.riding != "never":
             self._stamp = stamp
             self.context.outputs.append(Stamp(self.interface.index, stamp))
 

@@ -17,6 +17,7 @@ _BEYOND_THE_THESIS = ("window", "reference_speed", "loss_weight", "settle")
 @dataclass(frozen=True)
 class Settings:
     mode: Mode = "default"
+    riding: Literal["auto", "always", "never"] = "auto"  # auto: on data wherever eBPF can be loaded
     dead: Annotated[Duration, Between(0.06, 3600), PER_INTERFACE] = 15.0
     hello: Annotated[Duration, Between(0.001, 1800), PER_INTERFACE] = _DERIVED
     retransmit: Annotated[Duration, Between(0.001, 60), PER_INTERFACE] = 0.1

@@ -8,6 +8,7 @@ from typing import Protocol
 from routerd.core.address import Family
 from routerd.core.interface import Interface
 from routerd.core.messages import Channel, Packet, Stamp
+from routerd.router import Router
 
 
 class StartError(Exception):
@@ -17,6 +18,7 @@ class StartError(Exception):
 class Loop(Protocol):
     """The event loop, as a transport sees it."""
 
+    router: Router
     family: Family
     speedup: float
     counters: Counter[str]

@@ -1,0 +1,256 @@
+// dopt's header on forwarded data. datapath_programs.py loads these programs and shares their structures.
+//
+// The file includes nothing, so that clang alone builds it. The numbers are those of <linux/bpf.h>.
+
+typedef unsigned char u8;
+typedef unsigned short u16;
+typedef unsigned int u32;
+typedef unsigned long long u64;
+
+struct sk_buff {  // the start of struct __sk_buff
+	u32 len, pkt_type, mark, queue_mapping, protocol, vlan_present, vlan_tci, vlan_proto, priority;
+	u32 ingress_ifindex, ifindex, tc_index, cb[5], hash, tc_classid, data, data_end;
+	u32 unused[23], gso_size;
+};
+
+static void *(*map_lookup)(void *map, const void *key) = (void *)1;
+static long (*map_update)(void *map, const void *key, const void *value, u64 flags) = (void *)2;
+static u64 (*ktime_ns)(void) = (void *)5;
+static long (*store_bytes)(struct sk_buff *, u32 offset, const void *from, u32 size, u64 flags) = (void *)9;
+static long (*load_bytes)(struct sk_buff *, u32 offset, void *to, u32 size) = (void *)26;
+static long (*adjust_room)(struct sk_buff *, int change, u32 mode, u64 flags) = (void *)50;
+static long (*ring_output)(void *ring, void *data, u64 size, u64 flags) = (void *)130;
+static u64 (*ring_query)(void *ring, u64 what) = (void *)134;
+
+enum { TC_NEXT_FILTER = -1, TC_DROP = 2 };
+enum { RECOMPUTE_CHECKSUM = 1, ROOM_AFTER_IP = 0, ROOM_FIXED_GSO = 1, ROOM_KEEP_CHECKSUM = 32 };
+enum { RING_UNREAD = 0, RING_READ_POSITION = 2 };
+
+enum { HOP_BY_HOP = 0, TCP = 6, UDP = 17, NO_NEXT_HEADER = 59, DESTINATION_OPTIONS = 60 };
+enum { THESIS_OPTION = 0x1E, DEFAULT_OPTION = 0x3E, SHORTEST = 40, LONGEST = 200 };
+enum { ETHERNET = 14, IPV6 = 40, PAYLOAD = ETHERNET + IPV6 };
+
+// A daemon that has not read a report for this long is dead or stuck, and its stamp must not vouch for it.
+#define LEASE_NS 500000000ULL
+
+#define PROGRAM(name) __attribute__((section(#name), used)) int name##_program(struct sk_buff *skb)
+#define INLINE static inline __attribute__((always_inline))
+
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#define big_endian(value) __builtin_bswap16(value)
+#else
+#define big_endian(value) (value)
+#endif
+
+struct frame {
+	u8 to_mac[6], from_mac[6];
+	u16 type;
+	u8 flow[4];
+	u16 payload_size;
+	u8 next_header, hop_limit, source[16], destination[16];
+};
+
+union header {
+	struct { u8 next_header, size, option, option_size; };
+	u64 words[LONGEST / 8];
+};
+
+struct stamp {
+	u64 hash;
+	u32 mtu, size;
+	union header header;
+};
+
+struct port {
+	u64 report_interval, reported_at, answered_at, read_position;
+};
+
+struct sender {
+	u32 ifindex;
+	u8 mac[6];
+	u16 is_own_packet;
+};
+
+struct heard {
+	u64 hash, reported_at;
+};
+
+enum { DATA_SENT = 1, HEADER_RIDDEN, OWN_PACKET };
+
+struct report {
+	u32 kind;
+	struct sender sender;
+	union header header;  // OWN_PACKET: the sender's address
+};
+
+// The loader puts a map in the place of each.
+extern char stamps;   // ifindex -> struct stamp
+extern char ports;    // ifindex -> struct port
+extern char senders;  // struct sender -> struct heard
+extern char in_hand;  // 0 -> struct report, for each CPU
+extern char reports;  // a ring of struct report
+
+INLINE u64 hash_of(const union header *header, u32 size)
+{
+	u64 hash = 0;
+	for (u32 word = 0; word < LONGEST / 8; word++) {
+		if (word * 8 >= size)
+			break;
+		hash = (hash ^ hash >> 32 ^ header->words[word]) * 0x9E3779B97F4A7C15ULL;
+	}
+	return hash;
+}
+
+INLINE int is_link_local(const u8 *address)
+{
+	return address[0] == 0xFE && (address[1] & 0xC0) == 0x80;
+}
+
+INLINE int read_frame(struct sk_buff *skb, struct frame *frame)
+{
+	return skb->protocol == big_endian(0x86DD) && !load_bytes(skb, 0, frame, sizeof *frame);
+}
+
+// Payload length and next header lie side by side.
+INLINE long set_payload(struct sk_buff *skb, struct frame *frame, u32 size, u8 next_header, u64 flags)
+{
+	frame->payload_size = big_endian(size);
+	frame->next_header = next_header;
+	return store_bytes(skb, __builtin_offsetof(struct frame, payload_size), &frame->payload_size, 4, flags);
+}
+
+// The longest IP packet that this buffer will become.
+INLINE u32 size_on_wire(struct sk_buff *skb, const struct frame *frame)
+{
+	u8 offset;
+
+	if (!skb->gso_size)
+		return skb->len - ETHERNET;
+	if (frame->next_header == UDP)
+		return IPV6 + 8 + skb->gso_size;
+	if (frame->next_header == TCP && !load_bytes(skb, PAYLOAD + 12, &offset, 1))
+		return IPV6 + (offset >> 4) * 4 + skb->gso_size;
+	return 0xFFFF;
+}
+
+// Tell the daemon that data flows, and return whether it still listens.
+INLINE int report_data(struct port *port, u32 ifindex)
+{
+	u64 now = ktime_ns();
+
+	if (now - port->reported_at >= port->report_interval) {
+		u64 position = ring_query(&reports, RING_READ_POSITION);
+		u32 report[4] = {DATA_SENT, ifindex};
+
+		if (position != port->read_position || !ring_query(&reports, RING_UNREAD))
+			port->answered_at = now;
+		port->read_position = position;
+		port->reported_at = now;
+		ring_output(&reports, report, sizeof report, 0);
+	}
+	return (long long)(port->reported_at - port->answered_at) < (long long)LEASE_NS;
+}
+
+// On tc egress, which comes before the queue.
+PROGRAM(add_header)
+{
+	struct frame frame;
+	union header header;
+	u32 ifindex = skb->ifindex;
+
+	struct stamp *stamp = map_lookup(&stamps, &ifindex);
+	struct port *port = map_lookup(&ports, &ifindex);
+	if (!stamp || !port || !read_frame(skb, &frame))
+		return TC_NEXT_FILTER;
+	// RFC 8200 4.1: nothing may come before Hop-by-Hop Options. The rest is the link's own business.
+	if (frame.next_header == HOP_BY_HOP || frame.destination[0] == 0xFF || is_link_local(frame.destination) ||
+	    is_link_local(frame.source))
+		return TC_NEXT_FILTER;
+
+	u64 size = stamp->size;
+	u32 payload_size = big_endian(frame.payload_size);
+	if (size < SHORTEST || size > LONGEST || size_on_wire(skb, &frame) + size > stamp->mtu)
+		return TC_NEXT_FILTER;
+	if (payload_size + size > 0xFFFF || (!payload_size && skb->gso_size))
+		return TC_NEXT_FILTER;
+	header = stamp->header;
+	// The daemon may be writing the next stamp just now, and half of each must not leave.
+	if (hash_of(&header, size) != stamp->hash || !report_data(port, ifindex))
+		return TC_NEXT_FILTER;
+
+	if (adjust_room(skb, size, ROOM_AFTER_IP, ROOM_FIXED_GSO | ROOM_KEEP_CHECKSUM))
+		return TC_NEXT_FILTER;
+	header.next_header = frame.next_header;
+	if (store_bytes(skb, PAYLOAD, &header, size, 0) ||
+	    set_payload(skb, &frame, payload_size + size, DESTINATION_OPTIONS, 0))
+		return TC_DROP;
+	return TC_NEXT_FILTER;
+}
+
+// On tc ingress. The firewall comes later and may yet drop the packet, so the header is only put in hand.
+PROGRAM(strip_header)
+{
+	struct frame frame;
+	u32 zero = 0;
+
+	struct report *report = map_lookup(&in_hand, &zero);
+	if (!report)
+		return TC_NEXT_FILTER;
+	union header *header = &report->header;
+	report->kind = 0;
+	if (!read_frame(skb, &frame) || frame.next_header != DESTINATION_OPTIONS ||
+	    load_bytes(skb, PAYLOAD, header, SHORTEST))
+		return TC_NEXT_FILTER;
+
+	u64 size = header->size * 8 + 8;
+	u32 payload_size = big_endian(frame.payload_size);
+	if (header->option != THESIS_OPTION && header->option != DEFAULT_OPTION)
+		return TC_NEXT_FILTER;
+	if (size < SHORTEST || size > LONGEST || size > payload_size || header->option_size != size - 4)
+		return TC_NEXT_FILTER;
+	report->sender.ifindex = skb->ifindex;
+	__builtin_memcpy(report->sender.mac, frame.from_mac, 6);
+
+	if (is_link_local(frame.source)) {  // the daemon's socket gets it; only whose MAC this is matters here
+		__builtin_memcpy(header, frame.source, 16);
+		report->kind = OWN_PACKET;
+		return TC_NEXT_FILTER;
+	}
+	if (size > SHORTEST && load_bytes(skb, PAYLOAD, header, size))
+		return TC_NEXT_FILTER;
+	if (adjust_room(skb, -(int)size, ROOM_AFTER_IP, ROOM_FIXED_GSO | ROOM_KEEP_CHECKSUM))
+		return TC_NEXT_FILTER;
+	if (set_payload(skb, &frame, payload_size - size, header->next_header, RECOMPUTE_CHECKSUM))
+		return TC_DROP;
+	header->next_header = NO_NEXT_HEADER;
+	report->kind = HEADER_RIDDEN;
+	return TC_NEXT_FILTER;
+}
+
+// The filter of a packet socket that takes nothing. It sees what the firewall let pass, on the same CPU.
+PROGRAM(report_header)
+{
+	u32 zero = 0, ifindex = skb->ifindex;
+
+	struct report *report = map_lookup(&in_hand, &zero);
+	if (!report || !report->kind || report->sender.ifindex != ifindex)
+		return 0;
+	struct port *port = map_lookup(&ports, &ifindex);
+	struct sender sender = report->sender;
+	struct heard now = {};
+
+	sender.is_own_packet = report->kind == OWN_PACKET;  // kept apart: it is reported once, not at each interval
+	now.hash = hash_of(&report->header, sender.is_own_packet ? 16 : report->header.size * 8 + 8);
+	now.reported_at = ktime_ns();
+	struct heard *last = map_lookup(&senders, &sender);
+	int is_due = !last || last->hash != now.hash ||
+		     (port && !sender.is_own_packet && now.reported_at - last->reported_at >= port->report_interval);
+	if (is_due && !ring_output(&reports, report, sizeof *report, 0)) {
+		if (last)
+			*last = now;
+		else
+			map_update(&senders, &sender, &now, 0);
+	}
+	report->kind = 0;
+	return 0;
+}

@@ -96,7 +96,11 @@ def _print_remarks(console: Console, results: Results) -> None:
     worst_first = runs.sort_values(
         "status", key=lambda status: ~status.isin(["failed", "invalid"]), kind="stable"
     )
-    remarks = [f"{run.run} {run.status}: {run.reason}" for run in worst_first.itertuples() if run.reason]
+    remarks = [
+        f"{run} {status}: {reason}"
+        for run, status, reason in worst_first[["run", "status", "reason"]].to_numpy()
+        if reason
+    ]
     if len(remarks) > _MOST_REMARKS:
         remarks[_MOST_REMARKS:] = [f"and {len(remarks) - _MOST_REMARKS} more: see runs.csv"]
     warnings = [f"warning: {text}" for text in dict.fromkeys(runs.get("warnings", [])) if text]

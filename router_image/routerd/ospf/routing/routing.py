@@ -7,7 +7,7 @@ from routerd.core.engine import Context, Row
 from routerd.core.messages import NextHop
 from routerd.ospf.database import Store
 from routerd.ospf.lsa import Lsa
-from routerd.ospf.lsa_body import LinkBody
+from routerd.ospf.lsa_body import LinkBody, OpaqueBody
 from routerd.ospf.routing import show
 from routerd.ospf.routing.alternates import Alternates
 from routerd.ospf.routing.area import Area, Stale
@@ -58,8 +58,10 @@ class Routing:
     # News
 
     def lsa_changed(self, store: Store, old: Lsa | None, new: Lsa | None) -> None:
-        lsa = new or old
-        assert lsa
+        # A v2 summary whose mask has holes is opaque, and may replace one that was not.
+        lsa = old if new is None or isinstance(new.body, OpaqueBody) else new
+        if lsa is None:
+            return
         if store.scope == "area":
             area = self._areas.get(store.owner)
             if area and (targets := area.lsa_changed(lsa, old, new)):

@@ -17,11 +17,9 @@ _KINDS = ("intra-area", "inter-area", "external-1", "external-2", "discard")
 Interfaces = Mapping[int, Interface]
 
 
-def _hops(hops: Iterable[NextHop], interfaces: Interfaces) -> list[Row]:
+def _hops(hops: Iterable[NextHop], interfaces: Interfaces) -> list[str]:
     return [
-        {"interface": interfaces[hop.interface].name, "gateway": format_address(hop.gateway)}
-        for hop in hops
-        if hop != DISCARD
+        f"{format_address(hop.gateway)}%{interfaces[hop.interface].name}" for hop in hops if hop != DISCARD
     ]
 
 

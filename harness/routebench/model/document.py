@@ -14,6 +14,7 @@ from routerd.core.settings import Place, SettingError
 _WORDS = {"true": True, "false": False, "null": None, "~": None}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+_SECRET = re.compile(r"""secret['"]?\s*[:=]""")
 # Under these keys `007` and `true` are text.
 TEXT_KEYS = frozenset(
     ["name", "description", "secret", "ends", "routers", "link", "router", "from", "to", "topology"]
@@ -130,12 +131,12 @@ def locate(root: Table, place: Place) -> tuple[Where, int]:
     node: Any = root
     where = root.where
     for depth, step in enumerate(place):
-        if isinstance(node, Table) and isinstance(step, str) and step in node:
-            node, where = node[step], node.places[step]
-        elif isinstance(node, Items) and isinstance(step, int) and step < len(node):
-            node, where = node[step], node.places[step]
+        if (isinstance(node, Table) and isinstance(step, str) and step in node) or (isinstance(node, Items) and isinstance(step, int) and step < len(node)):
+            where = node.places[step]
         else:
             return where, depth
+        parent: Any = node
+        node = parent[step]
     return where, len(place)
 
 
@@ -144,9 +145,21 @@ def message_at(root: Table, place: Place, problem: str) -> str:
     steps = place[:depth]
     if "keys" in steps and problem.startswith("unknown key") and not _is_misspelt(place[-1], problem):
         # A slip of punctuation turns a secret into a key.
-        steps, problem = steps[:-1], "unknown key; write it like {id: 1, algorithm: md5, secret: '...'}"
-    path = ".".join(map(str, steps))
-    return f"{where}: {path}: {problem}" if path else f"{where}: {problem}"
+        steps, problem = steps[:-1], "unknown key; a key has id, algorithm and secret, the last in quotes"
+    path = ".".join(str(step)[:80] if str(step).isprintable() else repr(step) for step in steps)
+    problem = _hide_secret(problem)
+    if len(problem) > 600:
+        problem = f"{problem[:200]} ... {problem[-300:]}"
+    return f"{where}: {_hide_secret(path)}: {problem}" if path else f"{where}: {problem}"
+
+
+def _hide_secret(text: str) -> str:
+    """A value that a message quotes may have swallowed a secret. The fix, after the last `;`, stays."""
+    match = _SECRET.search(text)
+    if match is None:
+        return text
+    _, semicolon, fix = text[match.end() :].rpartition("; ")
+    return f"{text[: match.end()]} <redacted>{semicolon}{fix if semicolon else ''}"
 
 
 def _is_misspelt(key: object, problem: str) -> bool:

@@ -20,7 +20,14 @@ _ROUTER_STEPS = {
     "start": (("stopped",), "running"),
     "restart": (("running",), "running"),
 }
-_WAY_OUT = {"failed": "recover", "stopped": "start"}
+_WAYS_OUT = {
+    "failed": "only 'recover' may follow 'fail'",
+    "stopped": "only 'start' or 'fail' may follow 'stop'",
+}
+_WAYS_IN = {
+    "recover": "put a 'fail' before it",
+    "start": "put a 'stop' before it, or for a late start write routers: {NAME: {start: 20s}}",
+}
 Target = str | tuple[LinkPlan, ...]
 
 
@@ -144,13 +151,7 @@ def _check_routers(events: Iterable[tuple[RouterEvent, Place]], starts: Mapping[
             )
         allowed, states[name] = _ROUTER_STEPS[event.action]
         if state not in allowed:
-            needed = _WAY_OUT.get(state) or ("fail" if event.action == "recover" else "stop")
-            fix = (
-                f"use {needed!r}"
-                if event.action in _WAY_OUT.values() and state != "running"
-                else f"put a {needed!r} before it"
-            )
-            fix += f", or write routers: {{{name}: {{start: ...}}}}" if needed == "stop" else ""
+            fix = _WAYS_OUT.get(state) or _WAYS_IN[event.action]
             raise SettingError(
                 place, f"{name!r} cannot {event.action} at {event.at:g}s, when it is {state}; {fix}"
             )

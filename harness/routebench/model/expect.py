@@ -6,18 +6,12 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from routebench.analysis.columns import EVENT_METRICS, RUN_METRICS
 from routebench.model.document import as_text, scalar
 from routerd.core.settings import SettingError, suggest
 from routerd.core.units import parse_duration
 
 STATUSES = ("ok", "unsettled", "failed", "invalid")
-LABEL_COLUMNS = ("run", "scenario", "protocol", "impl", "backend", "seed", "status", "reason")
-_RUN_COLUMNS = (
-    *("stabilization_s", "instability_count", "cumulative_instability_s", "instability_pct", "outage_count"),
-    *("outage_s", "loop_s", "route_changes", "control_packets", "control_bytes", "cpu_s", "memory_mb"),
-    *("setup_s", "teardown_s", "wall_s"),
-)
-_EVENT_COLUMNS = ("convergence_s", "outage_s", "loop_s")
 _OPERATORS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -50,7 +44,7 @@ class Expectation:
 
 def measured_columns() -> dict[str, Literal["runs", "events"]]:
     """A column that both files have is judged in runs.csv."""
-    return {**dict.fromkeys(_EVENT_COLUMNS, "events"), **dict.fromkeys([*_RUN_COLUMNS, "status"], "runs")}
+    return {**dict.fromkeys(EVENT_METRICS, "events"), **dict.fromkeys([*RUN_METRICS, "status"], "runs")}
 
 
 def read_expectations(data: Any) -> tuple[Expectation, ...]:

@@ -1,6 +1,7 @@
 """Reads a file as people save it, and finds the bundled ones."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 from typing import Literal
@@ -15,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_XML_ENCODING = re.compile(rb"(?i)<\?xml[^>]{0,80}encoding=.(iso-8859-[1-9]|iso-8859-15|windows-125[0-8])\b")
 _PACKED = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 
 
@@ -60,14 +62,17 @@ def _encoding(data: bytes) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
+    if declared := _XML_ENCODING.match(data):
+        return declared[1].decode()
     # Without a mark, the zero bytes of a first ASCII character tell (YAML 1.2, 5.2).
     zeros = tuple(byte == 0 for byte in data[:4])
-    return {
+    unmarked: dict[tuple[bool, ...], str] = {
         (True, True, True, False): "utf-32-be",
         (False, True, True, True): "utf-32-le",
         (True, False, True, False): "utf-16-be",
         (False, True, False, True): "utf-16-le",
-    }.get(zeros, "utf-8")
+    }
+    return unmarked.get(zeros, "utf-8")
 
 
 def decode(data: bytes, source: str) -> str:

@@ -1,6 +1,7 @@
 """Plans traffic and probes."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from routebench.model import limits
 from routebench.model.layers import select
@@ -44,7 +45,7 @@ def _pairs(spec: FlowSpec, neighbors: dict[str, set[str]], place: Place) -> Iter
 
 def plan_flows(point: Point) -> tuple[Flow, ...]:
     scenario = point.spec
-    entries = [
+    entries: list[tuple[Place, Any]] = [
         ((key, index), spec)
         for key, specs in (("traffic", scenario.traffic), ("probes", scenario.probes))
         for index, spec in enumerate(specs)

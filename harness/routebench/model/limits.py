@@ -4,6 +4,7 @@ YAML_BYTES = 1_000_000
 GRAPH_BYTES = 8_000_000
 NESTING = 32
 VALUES = 250_000  # in one file, with aliases spelled out
+ENTRIES = 20_000  # in one list
 NAME_LENGTH = 255
 ROUTERS = 2_000
 LINKS = 10_000

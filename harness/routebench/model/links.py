@@ -9,13 +9,12 @@ from routebench.model import addressing
 from routebench.model.layers import Layers, check_ends, for_end
 from routebench.model.plan import Impairment, LinkPlan, Port, Queue
 from routebench.model.scenario import Point
-from routebench.model.schema import UNLIMITED, LinkSpec, Section
+from routebench.model.schema import IPV6_LEAST_MTU, UNLIMITED, LinkSpec, Section
 from routerd.core.config import InterfaceConfig
 from routerd.core.settings import Place, SettingError
 
 DEFAULT_MTU = 1500
 DEFAULT_SPEED = 1e9
-IPV6_LEAST_MTU = 1280
 
 
 @dataclass(frozen=True)

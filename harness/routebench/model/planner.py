@@ -10,7 +10,7 @@ from routebench.model import limits
 from routebench.model.document import Where, adopt, native, placed_in
 from routebench.model.events import EventPlanner, plan_events
 from routebench.model.flows import plan_flows
-from routebench.model.links import IPV6_LEAST_MTU, plan_links
+from routebench.model.links import plan_links
 from routebench.model.overrides import Assignment
 from routebench.model.plan import BackendName, Event, ImplName, LinkEvent, Plan, RouterPlan
 from routebench.model.routers import Draft, draft_routers, validate
@@ -19,8 +19,7 @@ from routebench.model.schema import FORMAT, EventSpec, parse
 from routerd.core.config import ProtocolName
 from routerd.core.settings import SettingError, redact, suggest
 
-_DOPT_HEADER = 40
-_SPOKEN = {
+_SPOKEN: dict[str, dict[str, tuple[str, ...]]] = {
     "frr": {"ipv4": ("rip", "ospf", "eigrp"), "ipv6": ("rip", "ospf")},
     "bird": {"ipv4": ("rip", "ospf"), "ipv6": ("rip", "ospf")},
 }
@@ -37,7 +36,7 @@ def plan_runs(
     speedup: float | None = None,
     pcap: bool = False,
 ) -> list[Plan]:
-    """An argument that is not None wins over the scenario's key. Every run is checked before any is returned."""
+    """An argument that is not None wins over the scenario's key. Every run is checked first."""
     if backend not in get_args(BackendName):
         raise InputError(f"--backend: unknown backend {backend!r}; {suggest(backend, get_args(BackendName))}")
     given = {
@@ -103,6 +102,8 @@ def _plan_point(
     if len(spec.impl) > 1 and all("impl" in draft.layers.values for draft in drafts):
         raise SettingError(("impl",), "every router has an impl of its own; remove those, or this list")
     _check_sizes(point, drafts)
+    link_events = [event for event in events if isinstance(event, LinkEvent)]
+    new_costs = sorted({(link, event.cost) for event in link_events if event.cost for link in event.links})
     written = redact(
         native({key: value for key, value in point.data.items() if key not in ("sweep", "repeat")})
     )
@@ -112,8 +113,7 @@ def _plan_point(
             for draft, router in zip(drafts, routers, strict=True):
                 _check_support(point, draft, router, backend)
                 validate(point, draft, router.config, passed)
-                if _is_cost_set(events):
-                    _check_new_costs(point, draft, router, events, passed)
+                _check_new_costs(point, draft, router, new_costs, passed)
             present = {router.impl for router in routers}
             chosen = {"protocol": protocol, "impl": impl, "family": spec.family, "profile": spec.profile}
             yield Plan(
@@ -145,23 +145,12 @@ def _plan_point(
             )
 
 
-def _is_cost_set(events: Sequence[Event]) -> bool:
-    return any(isinstance(event, LinkEvent) and event.cost for event in events)
-
-
 def _check_new_costs(
-    point: Point, draft: Draft, router: RouterPlan, events: Sequence[Event], passed: set[str]
+    point: Point, draft: Draft, router: RouterPlan, costs: Sequence[tuple[int, int]], passed: set[str]
 ) -> None:
     """A cost that an event sets must suit the protocol, like one in the topology."""
     names = {port.link: port.name for port in router.ports}
-    changes = {
-        (names[link], event.cost): None
-        for event in events
-        if isinstance(event, LinkEvent) and event.cost
-        for link in event.links
-        if link in names
-    }
-    for name, cost in changes:
+    for name, cost in ((names[link], cost) for link, cost in costs if link in names):
         interfaces = tuple(
             replace(one, cost=cost) if one.name == name else one for one in router.config.interfaces
         )
@@ -199,23 +188,13 @@ def _check_support(point: Point, draft: Draft, router: RouterPlan, backend: Back
 
 def _check_sizes(point: Point, drafts: Sequence[Draft]) -> None:
     """Stations do not fragment, so a packet that fits no link would be counted as lost."""
-    ends = [end for draft in drafts for end in draft.ends]
-    header = _DOPT_HEADER if "dopt" in point.spec.protocol and point.spec.family == "ipv6" else 0
-    for end in ends:
-        if header and end.port.mtu - header < IPV6_LEAST_MTU:
-            least = IPV6_LEAST_MTU + header
-            raise SettingError(
-                end.layers.places["mtu"], f"dopt's header needs an MTU of {least} or more; raise it"
-            )
-    room = [end.port.mtu - header for end in ends]
-    for index, traffic in enumerate(point.spec.traffic if room else ()):
-        place, beside = ("traffic", index, "size"), " beside dopt's header" if header else ""
-        if traffic.size > max(room):
-            raise SettingError(
-                place, f"{traffic.size} bytes fit no link{beside}; use size: {max(room)} or less"
-            )
-        if traffic.size > min(room):
-            point.warn(place, f"{traffic.size} bytes do not fit every link{beside}; {min(room)} would")
+    mtus = [port.mtu for draft in drafts for port in draft.plan.ports]
+    for index, traffic in enumerate(point.spec.traffic if mtus else ()):
+        place = ("traffic", index, "size")
+        if traffic.size > max(mtus):
+            raise SettingError(place, f"{traffic.size} bytes fit no link; use size: {max(mtus)} or less")
+        if traffic.size > min(mtus):
+            point.warn(place, f"{traffic.size} bytes do not fit every link; {min(mtus)} would")
 
 
 def plan_event(plan: Plan, event: Mapping[str, Any], at: float, earlier: Sequence[Event] = ()) -> Event:

@@ -90,7 +90,7 @@ def draft_routers(point: Point, ends: dict[str, list[End]], with_station: Collec
         if values.get("start", 0.0) >= spec.duration:
             raise SettingError(
                 layers.places["start"],
-                f"the run ends at {spec.duration:g}s, before {name!r} starts; start it earlier or raise duration",
+                f"the run ends at {spec.duration:g}s, before {name!r} starts; lower start or raise duration",
             )
         interfaces = [end.interface(values.get("priority", 1)) for end in ends[name]]
         areas = [interface.area for interface in interfaces]
@@ -133,7 +133,7 @@ def _check_router_ids(point: Point, drafts: list[Draft]) -> None:
         if other is not draft:
             point.warn(
                 places.get("router_id") or other.layers.places["router_id"],
-                f"{other.plan.name!r} and {draft.plan.name!r} both have the router ID {IPv4Address(router_id)}",
+                f"{other.plan.name!r} and {draft.plan.name!r} share the router ID {IPv4Address(router_id)}",
             )
 
 
@@ -151,40 +151,36 @@ def validate(point: Point, draft: Draft, config: RouterConfig, passed: set[str])
     passed.add(key)
 
 
-def _fails_alike(config: RouterConfig, interface: InterfaceConfig | None, error: SettingError) -> bool:
+def _fails_alike(config: RouterConfig, interfaces: list[InterfaceConfig], error: SettingError) -> bool:
     try:
-        sections.read_settings(config, str(error.place[1]), interface)
+        sections.validate(replace(config, interfaces=tuple(interfaces)))
     except SettingError as other:
-        return other.args == error.args
+        return other.problem == error.problem
     return False
 
 
 def _written_place(point: Point, draft: Draft, config: RouterConfig, error: SettingError) -> Place:
     """Where the scenario holds the value that routerd refused, given its place in the configuration."""
-    place, ends = error.place, draft.ends
+    place = error.place[2:] if error.place[:1] == ("interfaces",) else error.place
     router = ("topology", "routers", draft.plan.name)
-    if len(place) > 1 and place[0] == "interfaces":
-        ends = [end for index, end in enumerate(ends, 1) if place[1] in (index, end.port.name)]
-        if len(place) > 2 and place[2] != "settings":
-            layers, key = (ends[0].layers, place[2]) if ends else (draft.layers, f"loopback_{place[2]}")
-            return layers.places.get(str(key), ("topology", "links", ends[0].link.id) if ends else router)
-        place = place[2:]
-    if not place or place[0] != "settings":
-        first = str(place[0]) if place else ""
-        return (
-            *draft.layers.places.get(first, (first,) if first in point.data else router),
-            *place[1:] * (first == "externals"),
-        )
-    if len(place) > 1:
-        if _fails_alike(config, None, error):
-            ends = []
-        else:
-            named = {interface.name: interface for interface in config.interfaces}
-            ends = [end for end in ends if _fails_alike(config, named[end.port.name], error)][:1] or ends
-    candidates = [*draft.layers.settings, *(layer for end in ends for layer in end.layers.settings)]
+    loopback, *others = config.interfaces
+    # routerd does not say on which interface; find the one that fails by itself.
+    culprits: list[Layers] = []
+    if not _fails_alike(config, [loopback], error):
+        pairs = zip(draft.ends, others, strict=False)
+        culprits = [end.layers for end, own in pairs if _fails_alike(config, [loopback, own], error)][:1]
+    if not place:
+        return router
+    key = str(place[0])
+    if key != "settings":
+        for layers in (*culprits, draft.layers):
+            if found := layers.places.get(key) or layers.places.get(f"loopback_{key}"):
+                return (*found, *place[1:])
+        return (key,) if key in point.data else router
+    candidates = [base for layers in (draft.layers, *culprits) for base, _ in layers.settings]
     # The layer that spells out most of the place; among equals, the one that wins.
     depth, _, base = max(
         (locate(point.data, (*base, *place[1:]))[1] - len(base), rank, base)
-        for rank, (base, _) in enumerate(candidates)
+        for rank, base in enumerate(candidates)
     )
     return (*base, *place[1:]) if depth > 0 else router

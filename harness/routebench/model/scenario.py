@@ -9,15 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from routebench.analysis.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_RESULTS
 from routebench.model import limits, sources
 from routebench.model.document import Table, Where, adopt, message_at, placed_in
-from routebench.model.expect import LABEL_COLUMNS, Expectation, measured_columns, read_expectations
+from routebench.model.expect import Expectation, read_expectations
 from routebench.model.overrides import Assignment, Axis, Choice, assign, narrow, parse_override, read_axes
-from routebench.model.schema import Heading, ScenarioSpec, check_format, keys_of, parse
+from routebench.model.schema import IPV6_LEAST_MTU, Heading, ScenarioSpec, check_format, keys_of, parse
 from routebench.model.topology import Topologies, Topology
-from routerd.core.settings import Place, SettingError
+from routerd.core.settings import Place, SettingError, redact
 
-_AROUND_BARE_TOPOLOGY = {"protocol": "ospf", "profile": "fast", "duration": "30s"}
+_COLUMNS = frozenset((*RUN_KEYS, *RUN_RESULTS, *EVENT_KEYS, *EVENT_METRICS))
+_BARE_DURATION = 30.0  # after the last router starts
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Scenario:
             spec = parse(ScenarioSpec, data)
         topology = self.topologies.read(data["topology"], data.places["topology"])
         data["topology"] = topology.data
-        swept = {axis.column: choice.label for axis, choice in chosen if axis.column not in LABEL_COLUMNS}
+        swept = {axis.column: choice.label for axis, choice in chosen if axis.column not in _COLUMNS}
         return Point(data, spec, topology, swept, [*warnings, *topology.warnings])
 
 
@@ -92,19 +94,34 @@ def _open(source: str | Path | Mapping[str, Any]) -> sources.Source:
     return sources.Source("scenario", data)
 
 
-def _around(topology: Table) -> Table:
-    heading = {key: topology[key] for key in ("name", "description") if key in topology}
-    data: Table = adopt(
-        {**heading, "topology": topology, **_AROUND_BARE_TOPOLOGY}, Where(topology.where.source)
+def _around(written: Table, topologies: Topologies) -> Table:
+    """The scenario that a bare topology runs in."""
+    topology = topologies.read(written, written.where)
+    spec = topology.spec
+    routers = [spec.router_defaults, *spec.routers.values()]
+    externals = (one for router in routers if isinstance(router.externals, tuple) for one in router.externals)
+    mtus = (mtu for link in (spec.link_defaults, *spec.links) for mtu in (link.mtu or {}).values())
+    needs_ipv4 = (
+        any(len(external.prefix.network) == 4 for external in externals)
+        or any(mtu < IPV6_LEAST_MTU for mtu in mtus)
+        or redact(written) != written  # OSPFv3 has no keys
     )
-    data.places.update({key: topology.places[key] for key in heading})
+    around = {
+        "name": spec.name,
+        "description": spec.description,
+        "topology": written,
+        "protocol": "ospf",
+        "family": "ipv4" if needs_ipv4 else "ipv6",
+        "profile": "fast",
+        "duration": f"{max(router.start or 0 for router in routers) + _BARE_DURATION:.12g}s",
+    }
+    data: Table = adopt({key: value for key, value in around.items() if value}, Where(written.where.source))
     return data
 
 
 def _check_axes(axes: Sequence[Axis]) -> None:
-    taken = {*LABEL_COLUMNS, *measured_columns(), "at_s", "event", "target"}
     for axis in axes:
-        if axis.labelled and axis.column in taken:
+        if axis.labelled and axis.column in _COLUMNS:
             raise axis.where.error(
                 f"sweep: the results have a column {axis.column!r} already; rename the axis"
             )
@@ -115,8 +132,8 @@ def _check_axes(axes: Sequence[Axis]) -> None:
 def load_scenario(source: str | Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> Scenario:
     """`overrides` are `dotted.key=value`. What depends on the protocol is checked by `plan_runs`."""
     opened = _open(source)
-    data = _around(opened.data) if opened.is_topology else opened.data
     topologies = Topologies(opened.path.parent if opened.path else Path())
+    data = _around(opened.data, topologies) if opened.is_topology else opened.data
     later = []
     for text in overrides:
         if text.partition("=")[0].strip().split(".")[0] in ("sweep", "expect", *keys_of(Heading)):

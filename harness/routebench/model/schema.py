@@ -19,6 +19,7 @@ from routerd.core.settings import Place, SettingError, parse_dotted_id, read, su
 from routerd.core.units import parse_duration, parse_rate, parse_share
 
 FORMAT = 1
+IPV6_LEAST_MTU = 1280
 EVERY_END = ""  # the key of a value that is not given end by end; no router has this name
 UNLIMITED = math.inf
 

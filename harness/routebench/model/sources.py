@@ -1,16 +1,26 @@
 """Finds what a name or path means, and reads it whatever its format."""
 
+import json
+import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from routebench.errors import InputError
 from routebench.model import files, limits
 from routebench.model.document import Table, Where, adopt, placed_in
+from routebench.model.formats.clab import read_clab, substitute
+from routebench.model.formats.gml import read_gml
+from routebench.model.formats.graph import Graph, to_topology
+from routebench.model.formats.graph_xml import read_xml
+from routebench.model.formats.node_link import read_node_link
 from routebench.model.generators import generator_named
-from routebench.model.schema import check_format
+from routebench.model.schema import Heading, check_format, keys_of
 from routebench.model.yaml_reader import read_yaml
 from routerd.core.settings import suggest
 
 _SCENARIO_ONLY = ("topology", "duration", "protocol", "events", "traffic", "sweep")
+_TEMPLATE = re.compile(r"^ *\{\{-? *(range|if|define|end|\$)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -37,22 +47,78 @@ def find(name: str, folder: Path, kinds: tuple[files.Kind, ...], where: Where | 
     generator = generator_named(name)
     if generator:
         return Source(name, adopt(generator, where or Where(name)))
-    if "/" in name or "." in name:
+    if os.path.isdir(path):
+        problem = f"{str(path)!r} is a folder; name a file in it"
+    elif "/" in name or "." in name:
         problem = f"there is no file {str(path)!r}; check the path"
         problem += ", which is relative to the scenario file" if folder != Path() else ""
     else:
         hint = suggest(name, [*known, "ring6", "grid3x4", "random20"])
         problem = f"{name!r} is neither a file nor a bundled name; {hint}"
-    raise where.error(problem) if where else Where(name).error(problem)
+    raise where.error(problem) if where else InputError(problem)
 
 
 def read_source(path: Path) -> Source:
-    where = Where(str(path))
-    raw = files.read_bytes(path, limits.YAML_BYTES)
-    data = read_yaml(files.decode(raw, str(path)), str(path))
-    if not isinstance(data, Table):
-        found = "is empty" if data is None else "does not hold keys and values"
-        raise where.error(f"the file {found}; start with a line like 'topology: line3'")
+    """The content tells the format, so a file's name does not matter."""
+    name, source = re.sub(r"\.clab$", "", path.stem), str(path)
+    text = files.decode(files.read_bytes(path, limits.GRAPH_BYTES), source)
+    graph = _read_graph(text, source, path.suffix.lower())
+    if graph:
+        data, warnings = to_topology(graph)
+        return Source(name, data, path, warnings)
+    files.check_size(text.encode(), limits.YAML_BYTES, Where(source))
+    if name != path.stem or _looks_like_clab(text):
+        if template := _TEMPLATE.search(text):
+            raise Where(source, text.count("\n", 0, template.start()) + 1).error(
+                "a Go template is not rendered here; give the file that containerlab renders from it"
+            )
+        data, warnings = read_clab(_read_table(substitute(text, os.environ, Where(source)), source))
+        return Source(name, data, path, warnings)
+    data = _read_table(text, source)
+    inner = data.get("topology")
+    if isinstance(inner, Table) and "nodes" in inner and "duration" not in data:
+        data, warnings = read_clab(data)
+        return Source(name, data, path, warnings)
     with placed_in(data):
         check_format(data)
-    return Source(path.stem, data, path)
+    if isinstance(inner, Table) and set(data) <= {"topology", *keys_of(Heading)}:
+        # A topology that was cut from a scenario with its key.
+        for key in data.keys() - {"topology"}:
+            inner.put(key, data[key], data.places[key])
+        data = inner
+    return Source(name, data, path)
+
+
+def _looks_like_clab(text: str) -> bool:
+    """Before parsing, since its variables come first."""
+    keys = set(re.findall(r"^( *\w+):", text, re.MULTILINE))
+    return "topology" in keys and "duration" not in keys and bool(keys & {"  nodes", "    nodes"})
+
+
+def _read_table(text: str, source: str) -> Table:
+    data = read_yaml(text, source)
+    if not isinstance(data, Table):
+        found = "is empty" if data is None else "does not hold keys and values"
+        raise Where(source).error(f"the file {found}; start with a line like 'topology: line3'")
+    return data
+
+
+def _read_graph(text: str, source: str, suffix: str) -> Graph | None:
+    start = text.lstrip()
+    if start.startswith("<") and not start.startswith("<<"):
+        return read_xml(text, source)
+    if suffix == ".gml" or re.search(r"^graph\s*\[", text, re.MULTILINE):
+        return read_gml(text, source)
+    if start.startswith("?SNDlib"):
+        raise Where(source, 1).error("SNDlib's native format is not read; use its XML or GML of this network")
+    if not (start.startswith("{") and '"nodes"' in text):
+        return None
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        if '"topology"' in text or '"routers"' in text:
+            return None  # our own form, which may be YAML
+        where = Where(source, getattr(error, "lineno", None))
+        problem = getattr(error, "msg", "it is nested too deeply, or a number is too long")
+        raise where.error(f"this is not valid JSON: {problem}; mend it, or get the whole file") from None
+    return read_node_link(data, source) if "nodes" in data else None

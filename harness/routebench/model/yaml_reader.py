@@ -36,6 +36,11 @@ def read_yaml(text: str, source: str, numbered: bool = True) -> Any:
         raise Where(source).error("this is not YAML 1.2; check its directives and escapes") from None
 
 
+def _joined(text: str) -> str:
+    """JSON escapes a character past U+FFFF as two halves. Half of one is a ValueError."""
+    return text if text.isascii() else text.encode("utf-16", "surrogatepass").decode("utf-16")
+
+
 class _Builder:
     def __init__(self, source: str, numbered: bool) -> None:
         self._source = source
@@ -117,7 +122,7 @@ class _Builder:
         if isinstance(event, events.ScalarEvent):
             self._grow(1 + len(event.value) // 100, depth, where)
             quoted = event.style or str(event.tag).endswith(":str")
-            value = event.value if quoted else Plain(event.value) if event.value else None
+            value = _joined(event.value) if quoted else Plain(event.value) if event.value else None
         else:
             self._grow(1, depth, where)
             read = self._table if isinstance(event, events.MappingStartEvent) else self._items
@@ -131,6 +136,8 @@ class _Builder:
         items = Items(where)
         while not isinstance(event := next(self._events), events.SequenceEndEvent):
             items.add(self._value(event, depth), self.at(event.start_mark.line))
+            if len(items) > limits.ENTRIES:
+                raise where.error(f"a list is over the limit of {limits.ENTRIES:,} entries; make it shorter")
         return items
 
     def _table(self, where: Where, depth: int) -> Table:

@@ -3,14 +3,21 @@
 import re
 
 _QUANTITY = re.compile(r"\s*(\d+(?:\.\d*)?(?:[eE][-+]?\d{1,2})?|\.\d+)\s*(\S*)\s*")
-_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
+_SECONDS = {
+    **dict.fromkeys(["us", "\u00b5s", "\u03bcs", "usec"], 1e-6),
+    **dict.fromkeys(["ms", "msec"], 1e-3),
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hour", "hours"], 3600.0),
+}
+_LONGEST = 64
 _RATE = re.compile(r"([kKMgG]?|m(?=bit))(bits?(?:/s)?|Bit(?:/s)?|bps|b/s)?")
 _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
 def _split(value: object, example: str) -> tuple[float, str]:
-    match = None if isinstance(value, bool) else _QUANTITY.fullmatch(str(value))
-    if match is None:
+    match = None if isinstance(value, bool) or len(str(value)) > _LONGEST else _QUANTITY.fullmatch(str(value))
+    if match is None or match[2].startswith((",", ".")):
         raise ValueError(f"cannot read {value!r}; write it like {example}")
     number, unit = float(match[1]), match[2]
     if not unit and number != 0:

@@ -44,7 +44,7 @@ class Transport:
         if not neighbor.queue or neighbor.queue[0].sequence != ack:
             return False
         neighbor.queue.popleft()
-        if neighbor.sent_at is not None:
+        if neighbor.up and neighbor.sent_at is not None:  # INITs cross, so they time nothing
             # From the last transmission: exact after a loss, and too short, never too long, otherwise.
             neighbor.measure(self._context.clock.now - neighbor.sent_at)
         neighbor.sent_at, neighbor.retries = None, 0

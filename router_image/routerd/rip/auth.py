@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+from collections.abc import Iterator
 
 from routerd.core.keys import Key, accepted_keys
 from routerd.rip.packet import ENTRY_SIZE, TRAILER_MARK, Digest, Message, Password, encode
@@ -22,14 +23,16 @@ def _padded(key: Key) -> bytes:
     return key.secret.value.ljust(SHORT_SECRET_SIZE, b"\0")
 
 
-def _digest(key: Key, up_to_digest: bytes) -> bytes:
+def _digests(key: Key, up_to_digest: bytes) -> Iterator[bytes]:
+    """The digest that we send, then any other that we accept."""
     if key.algorithm == "md5":  # RFC 4822 2.4
-        return hashlib.md5(up_to_digest + _padded(key)).digest()
+        yield hashlib.md5(up_to_digest + _padded(key)).digest()
+        return
     name, size = key.algorithm.removeprefix("hmac").replace("-", ""), _DIGEST_SIZES[key.algorithm]
-    secret = key.secret.value
-    if len(secret) > size:  # RFC 4822 2.5 (1); plain HMAC would hash only a key longer than a block
-        secret = hashlib.new(name, secret).digest()
-    return hmac.digest(secret, up_to_digest + _APAD * (size // len(_APAD)), name)
+    secret, text = key.secret.value, up_to_digest + _APAD * (size // len(_APAD))
+    yield hmac.digest(secret, text, name)
+    if len(secret) > size:  # RFC 4822 2.5 (1) hashes such a key first. Real routers leave that to HMAC
+        yield hmac.digest(hashlib.new(name, secret).digest(), text, name)
 
 
 def sign(message: Message, key: Key | None, sequence: int) -> bytes:
@@ -39,7 +42,7 @@ def sign(message: Message, key: Key | None, sequence: int) -> bytes:
         return encode(message._replace(authentication=Password(_padded(key))))
     digest = Digest(key.id, _DIGEST_SIZES[key.algorithm], sequence, value=b"")
     up_to_digest = encode(message._replace(authentication=digest))
-    return up_to_digest + _digest(key, up_to_digest)
+    return up_to_digest + next(_digests(key, up_to_digest))
 
 
 def find_mismatch(
@@ -67,6 +70,6 @@ def find_mismatch(
     key = next((key for key in candidates if key.id == found.key_id), None)
     if key is None:  # RFC 4822 2.3.2 (2)
         return "key", ", ".join(f"id {key.id}" for key in candidates), f"id {found.key_id}"
-    if hmac.compare_digest(_digest(key, payload[: -len(found.value)]), found.value):
+    if any(hmac.compare_digest(each, found.value) for each in _digests(key, payload[: -len(found.value)])):
         return None
     return "key", f"id {key.id}", f"id {key.id} with another secret"

@@ -153,8 +153,10 @@ class LsaHeader:
 class Lsa(LsaHeader):
     """One instance. `data` is its bytes as they came. Make one with `parse_lsa` or `build_lsa`."""
 
-    __slots__ = ("body",)
+    __slots__ = ("body", "is_news", "protected_until")
     body: Body
+    is_news: bool  # set by flooding: it changed the database, as a refresh does not
+    protected_until: float  # set by flooding: MinLSArrival keeps a successor out until then
 
     def encode(self, now: float, transit_delay: int = 0, do_not_age: bool = False) -> bytes:
         return self._age_field(self.age(now) + transit_delay, do_not_age) + self.data[2:]

@@ -158,10 +158,10 @@ class Settings:
 
     lsa_throttle: LsaThrottle = LsaThrottle()
     min_ls_arrival: Delay = 1.0
-    refresh: Annotated[Duration, Between(5, 3000)] = 1800.0
+    refresh: Annotated[Duration, Between(5, 2400)] = 1800.0
     flood_pacing: Annotated[Delay, PER_INTERFACE] = 0.0  # least gap between flooded updates
     retransmit_pacing: Annotated[Delay, PER_INTERFACE] = 0.0  # least gap between retransmitted ones
-    group_pacing: Annotated[Duration, Between(0, 500)] = 0.0  # refreshes wait this long for each other
+    group_pacing: Annotated[Duration, Between(0, 290)] = 0.0  # refreshes wait this long for each other
     do_not_age: bool = False
     forced_refresh: Annotated[Duration | None, Between(5, 1e7)] = None  # of DoNotAge LSAs; None: never
 
@@ -220,6 +220,7 @@ def _refuse_repeats(name: str, identities: list[Any]) -> None:
 
 _FAST: dict[str, Any] = {
     "hello": "1s",
+    "poll": "4s",
     "immediate_hello": True,
     "retransmit": "1s",
     "ack_delay": "100ms",
@@ -248,7 +249,9 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
     attached = {interface.area for interface in config.interfaces}
     for index, link in enumerate(settings.virtual_links):
         if link.area not in attached or link.neighbor == config.router_id:
-            problem = "set a virtual link on each of its ends, with their common area and the other's router ID"
+            problem = (
+                "set a virtual link on each of its ends, with their common area and the other's router ID"
+            )
             raise SettingError((*_PLACE, "virtual_links", index), problem)
     if config.externals and all(settings.area(area).stub for area in attached):
         raise SettingError(("externals",), "a stub area carries no externals; announce them in a normal area")

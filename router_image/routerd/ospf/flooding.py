@@ -1,0 +1,196 @@
+"""The flooding procedure (RFC 2328 13, RFC 5340 4.5)."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING
+
+from routerd.core.messages import MalformedPacket
+from routerd.ospf.database import Store
+from routerd.ospf.interface import InterfaceState, OspfInterface
+from routerd.ospf.lsa import MAX_SEQUENCE, Lsa, LsaHeader, LsaKey, compare, parse_lsa
+from routerd.ospf.neighbor import Neighbor
+from routerd.ospf.packet import LSA_HEADER_SIZE, Acknowledgement, Update
+from routerd.ospf.states import Event, State
+from routerd.ospf.transmission import Outbox
+
+if TYPE_CHECKING:
+    from routerd.ospf.engine import OspfEngine
+
+
+class Flooding:
+    def __init__(self, engine: OspfEngine) -> None:
+        self._engine = engine
+        self._filled: dict[Outbox, None] = {}
+        self._answered: set[tuple[Neighbor, LsaKey]] = set()
+        self._answered_until = -inf
+
+    def interfaces_of(self, store: Store) -> list[OspfInterface]:
+        """RFC 2328 13.3, the eligible interfaces."""
+        engine = self._engine
+        if store.scope == "area":
+            return engine.areas[store.owner].interfaces
+        if store.scope == "as":
+            return [interface for interface in engine.interfaces.values() if interface.carries_externals]
+        interface = engine.interfaces.get(store.owner)
+        return [interface] if interface else []
+
+    def send(self, paced: bool = True) -> None:
+        """Everything that one event floods leaves together, in full packets."""
+        if self._filled:
+            filled, self._filled = self._filled, {}
+            for outbox in filled:
+                outbox.flush(paced)
+
+    def install(self, store: Store, lsa: Lsa, sender: Neighbor | None = None) -> bool:
+        """RFC 2328 13 (5b) to (5d). True if it is flooded back out of the interface that it came in on."""
+        engine = self._engine
+        held = store.lsas.get(lsa.key)
+        lsa.is_news = engine.database.install(store, lsa)
+        lsa.protected_until = -inf
+        engine.aging.installed(store, lsa)
+        flooded_back = False
+        interfaces = self.interfaces_of(store)
+        for interface in interfaces:
+            if held:
+                interface.outbox.queue.pop(lsa.key, None)
+            if self._flood(interface, lsa, sender) and sender and interface is sender.interface:
+                flooded_back = True
+        if lsa.is_news and engine.helper.helping:
+            engine.helper.database_changed(lsa, interfaces, sender)
+        return flooded_back
+
+    def _flood(self, interface: OspfInterface, lsa: Lsa, sender: Neighbor | None) -> bool:
+        """RFC 2328 13.3."""
+        key = lsa.key
+        listed = []
+        for neighbor in interface.neighbors.values():
+            if neighbor.state < State.EXCHANGE:  # (1a)
+                continue
+            retransmitter = neighbor.retransmitter
+            retransmitter.unacknowledged.pop(key, None)  # 13 (5c)
+            if requested := neighbor.exchange.requests.get(key):  # (1b)
+                order = compare(lsa, requested, self._engine.clock.now)
+                if order >= 0:
+                    neighbor.exchange.no_longer_needs(key)
+                if order <= 0:
+                    continue
+            if neighbor is not sender and neighbor.understands(lsa):  # (1c), (1d)
+                retransmitter.unacknowledged[key] = lsa
+                listed.append(retransmitter)
+        if not listed:  # (2)
+            return False
+        if (
+            sender
+            and sender.interface is interface
+            and (
+                sender.identity in (interface.designated, interface.backup)  # (3)
+                or interface.state is InterfaceState.BACKUP  # (4)
+            )
+        ):
+            for retransmitter in listed:
+                retransmitter.await_acknowledgement([lsa])
+            return False
+        interface.outbox.queue[key] = lsa  # (5)
+        self._filled[interface.outbox] = None
+        return True
+
+    def receive_update(self, neighbor: Neighbor, update: Update) -> None:
+        """RFC 2328 13, with the acknowledgements of 13.5."""
+        engine, interface = self._engine, neighbor.interface
+        version, now = engine.version, engine.clock.now
+        backup = interface.state is InterfaceState.BACKUP
+        from_designated = neighbor.identity == interface.designated
+        direct: list[bytes] = []
+        delayed: list[bytes] = []
+        newer_here: list[Lsa] = []
+        for data in update.lsas:
+            header = LsaHeader(version, data, now)
+            key, store = header.key, interface.store_for(header.type)
+            if store is None:  # (2), (3)
+                engine.context.drop("lsa_type")
+                continue
+            held = store.lsas.get(key)
+            order = 1 if held is None else compare(header, held, now)
+            if held is None and header.flushed and not engine.forming.neighbors:  # (4)
+                direct.append(data[:LSA_HEADER_SIZE])
+            elif held is None or order > 0:  # (5)
+                if self._take_newer(neighbor, store, data, held) and (from_designated or not backup):
+                    delayed.append(data[:LSA_HEADER_SIZE])
+            elif key in neighbor.exchange.requests:  # (6)
+                neighbor.handle(Event.BAD_REQUEST)
+                return
+            elif order < 0:  # (8)
+                if self._should_answer(neighbor, held):
+                    newer_here.append(held)
+            elif neighbor.retransmitter.unacknowledged.pop(key, None) is None:  # (7b)
+                direct.append(data[:LSA_HEADER_SIZE])
+            elif from_designated if backup else self._unqueue(interface, key):  # (7a)
+                delayed.append(data[:LSA_HEADER_SIZE])
+        if direct:
+            interface.outbox.acknowledge_directly(direct, neighbor)
+        if delayed:
+            interface.outbox.acknowledge_later(delayed)
+        if newer_here:
+            interface.outbox.send_directly(newer_here, neighbor)
+
+    @staticmethod
+    def _unqueue(interface: OspfInterface, key: LsaKey) -> bool:
+        """A copy that pacing still holds back need not go, but then it cannot serve as an acknowledgement."""
+        return not interface.multi_access and interface.outbox.queue.pop(key, None) is not None
+
+    def _take_newer(self, neighbor: Neighbor, store: Store, data: bytes, held: Lsa | None) -> bool:
+        """RFC 2328 13 (5). True if the LSA needs an acknowledgement."""
+        engine, now = self._engine, self._engine.clock.now
+        try:
+            lsa = parse_lsa(engine.version, data, now)
+        except MalformedPacket as error:  # (1)
+            engine.context.drop(error.reason)
+            return False
+        requested = lsa.key in neighbor.exchange.requests
+        own = engine.originator.is_own(lsa)
+        if held is None:
+            if len(engine.database) >= engine.settings.max_lsas and not own:
+                engine.context.drop("database_full")
+                if requested:
+                    neighbor.exchange.no_longer_needs(lsa.key)
+                return False
+        elif now < held.protected_until and not (requested or own):  # (5a)
+            engine.context.drop("min_ls_arrival")
+            return False
+        flooded_back = self.install(store, lsa, neighbor)
+        if not (requested or lsa.flushed):
+            lsa.protected_until = now + engine.settings.min_ls_arrival
+        if own:  # (5f)
+            engine.originator.take_back(store, lsa)
+        elif store.scope == "link":
+            engine.helper.link_lsa_received(neighbor.interface, lsa)
+        return not flooded_back
+
+    def _should_answer(self, neighbor: Neighbor, held: Lsa) -> bool:
+        """RFC 2328 13 (8)."""
+        if held.key in neighbor.retransmitter.unacknowledged or (
+            held.flushed and held.sequence == MAX_SEQUENCE
+        ):
+            return False
+        now = self._engine.clock.now
+        if now >= self._answered_until:
+            self._answered.clear()
+            self._answered_until = now + self._engine.settings.min_ls_arrival
+        if (neighbor, held.key) in self._answered:
+            return False
+        self._answered.add((neighbor, held.key))
+        return True
+
+    def receive_acknowledgement(self, neighbor: Neighbor, acknowledgement: Acknowledgement) -> None:
+        """RFC 2328 13.7."""
+        version, now = self._engine.version, self._engine.clock.now
+        unacknowledged = neighbor.retransmitter.unacknowledged
+        for data in acknowledgement.headers:
+            if not unacknowledged:
+                break
+            header = LsaHeader(version, data, now)
+            sent = unacknowledged.get(header.key)
+            if sent and compare(header, sent, now) == 0:
+                del unacknowledged[header.key]
+        neighbor.retransmitter.acknowledged()

@@ -2,7 +2,7 @@
 
 In the harness:
     client      starts a lab's process and talks to it: `execute`, `LabProcess`, `abort_all`
-    require     what a plan needs of the machine
+    require     what a plan needs of the machine; `probes` tries each kernel feature
 In the lab's process:
     process     its namespaces, its lifeline, and the loop that answers the client
     lab         the lab itself: up, events, the schedule, down

@@ -177,5 +177,4 @@ class Observer:
             for prefix in sorted({*kernel, *router.told})
             if kernel.get(prefix) != router.told.get(prefix) and not router.is_connected(prefix)
         ]
-        reason = f"the table of {router.name} differs from the timeline in {len(wrong)} routes"
-        return [f"{reason}, such as {wrong[0]}"] if wrong else []
+        return [f"the table of {router.name} differs from the timeline, as for {each}" for each in wrong[:1]]

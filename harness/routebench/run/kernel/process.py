@@ -23,7 +23,7 @@ from routebench.run.kernel import system
 from routebench.run.kernel.errors import LabError
 from routebench.run.kernel.lab import Lab
 from routebench.run.kernel.pipe import Pipe
-from routebench.run.kernel.require import namespace_error
+from routebench.run.kernel.require import lacking
 
 
 def _as_our_error(error: Exception) -> RoutebenchError:
@@ -102,7 +102,7 @@ def _init(pipe: Pipe, own_pids: bool) -> int:
         if own_pids:
             system.mount_own_proc()
     except OSError as error:
-        pipe.send(("error", namespace_error(error)))
+        pipe.send(("error", lacking("namespaces", error.strerror)))
         return 1
     lab = system.fork("rb-lab", partial(_lab, pipe))
     pipe.close()
@@ -124,7 +124,7 @@ def _keep(harness: int, pipe: Pipe, own_pids: bool) -> int:
     try:
         system.become_privileged(system.CLONE_NEWNS | (system.CLONE_NEWPID if own_pids else 0))
     except OSError as error:
-        pipe.send(("error", namespace_error(error)))
+        pipe.send(("error", lacking("namespaces", error.strerror)))
         return 1
     init = system.fork("rb-init", partial(_init, pipe, own_pids))
     pipe.close()

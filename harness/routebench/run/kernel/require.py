@@ -6,10 +6,19 @@ from contextlib import suppress
 from pathlib import Path
 
 from routebench.errors import InputError, PrerequisiteError
-from routebench.model.plan import LinkEvent, Plan
+from routebench.model.plan import Impairment, LinkEvent, Plan
 from routebench.routers.base import load_implementation
+from routebench.run.kernel.probes import probe_kernel
 
 _DESCRIPTORS_A_ROUTER, _DESCRIPTORS_BESIDE = 12, 100
+_MODULES = {
+    "veth": "veth",
+    "nftables": "nf_tables nft_numgen nft_fwd_netdev",
+    "bridge": "bridge nf_tables",
+    "tbf": "sch_tbf",
+    "htb": "sch_htb",
+    "netem": "sch_netem",
+}
 _SWITCHES = {  # the value that forbids user namespaces, and one that allows them
     "kernel.apparmor_restrict_unprivileged_userns": ("1", "0"),
     "kernel.unprivileged_userns_clone": ("0", "1"),
@@ -24,26 +33,47 @@ def read_sysctl(name: str) -> str | None:
     return None
 
 
-def namespace_fix() -> str:
+def _namespace_fix() -> str:
     for name, (forbidding, allowing) in _SWITCHES.items():
         if read_sysctl(name) == forbidding:
             return f"sudo sysctl -w {name}={allowing}"
     return "run routebench with sudo, or start its container with --privileged"
 
 
-def namespace_error(error: OSError) -> PrerequisiteError:
+def kernel_fix(feature: str) -> str:
+    """For a feature that `probe_kernel` names."""
+    if feature == "namespaces":
+        return _namespace_fix()
+    if feature == "real-time":
+        return "sudo prlimit --pid $$ --rtprio=20"
+    return f"sudo modprobe -a {_MODULES[feature]}"
+
+
+def lacking(feature: str, trouble: object) -> PrerequisiteError:
     return PrerequisiteError(
-        f"cannot make the lab's namespaces ({error.strerror}). To mend it: {namespace_fix()}. "
-        "--backend sim needs no privilege"
+        f"this lab needs {feature} ({trouble}). To mend it: {kernel_fix(feature)}. "
+        "--backend sim needs nothing of the kernel"
     )
 
 
+def _impairments(plan: Plan) -> list[Impairment]:
+    changes = [new for event in plan.events if isinstance(event, LinkEvent) for new in event.egress.values()]
+    return [port.egress for port in plan.port.values()] + changes
+
+
+def _require_features(plan: Plan) -> None:
+    needed = ["namespaces", "veth", "nftables"]
+    needed += ["bridge"] if any(link.lan for link in plan.links) else []
+    needed += ["tbf"] if any(each.rate for each in _impairments(plan)) else []
+    for feature in needed:
+        if trouble := probe_kernel()[feature]:
+            raise lacking(feature, trouble)
+
+
 def _refuse_what_is_not_built(plan: Plan) -> None:
-    impairments = [port.egress for port in plan.port.values()]
-    impairments += [new for e in plan.events if isinstance(e, LinkEvent) for new in e.egress.values()]
     for wanted, what in (
         (plan.flows, "traffic and probes"),
-        (any(each.delay or each.jitter for each in impairments), "delay and jitter"),
+        (any(each.delay or each.jitter for each in _impairments(plan)), "delay and jitter"),
         (any(link.control_priority for link in plan.links), "control_priority"),
     ):
         if wanted:
@@ -76,6 +106,7 @@ def require(plan: Plan) -> None:
     if sys.platform != "linux":
         raise PrerequisiteError(f"the {plan.backend} backend needs Linux; use --backend sim")
     _refuse_what_is_not_built(plan)
+    _require_features(plan)
     _require_neighbor_table(plan)
     _require_descriptors(plan)
     for impl in dict.fromkeys(router.impl for router in plan.routers):

@@ -1,0 +1,127 @@
+"""What this machine can do. Each answer comes from trying it."""
+
+import importlib.util
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from routebench.run.kernel.probes import probe_kernel
+from routebench.run.kernel.require import kernel_fix, read_sysctl
+
+_SYSTEM_FOLDERS = ["/usr/sbin", "/sbin", "/usr/lib/frr"]
+_ANSWER_WITHIN_S = 30
+_ROOMY_NETLINK_BUFFER = 1 << 22
+_KERNEL_FEATURES = {  # what each is for, and whether every lab needs it
+    "namespaces": ("labs, with nothing left behind", True),
+    "veth": ("links", True),
+    "nftables": ("links, loss, failures and packet counts", True),
+    "bridge": ("LANs", False),
+    "tbf": ("rate limits", False),
+    "htb": ("control_priority", False),
+    "netem": ("delay and jitter in the kernel", False),
+    "real-time": ("exact stamps on a busy machine", False),
+}
+_LOAD_DATAPATH = """
+import sys
+from routerd.linux.datapath_build import Unavailable
+from routerd.linux.datapath_programs import Programs
+try:
+    Programs(2).close()
+except Unavailable as error:
+    sys.exit(str(error))
+print("dopt's header can ride on data")
+"""
+_ASK_DOCKER = """
+import sys, docker
+try:
+    print("Docker", docker.from_env(timeout=5).version()["Version"])
+except Exception:
+    sys.exit("no Docker daemon answers this user")
+"""
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    ok: bool
+    detail: str
+    fix: str  # a command; empty when `ok`
+    required: bool = False  # by the default backend
+
+
+def _finding(name: str, ok: bool, detail: str, fix: str, required: bool = False) -> Finding:
+    return Finding(name, ok, detail, "" if ok else fix, required)
+
+
+def _run(*argv: str) -> tuple[bool, str]:
+    """Whether it succeeds, and the line that says most."""
+    program = shutil.which(argv[0], path=os.pathsep.join([*os.get_exec_path(), *_SYSTEM_FOLDERS]))
+    if program is None:
+        return False, f"{argv[0]} is not installed"
+    try:
+        done = subprocess.run([program, *argv[1:]], capture_output=True, text=True, timeout=_ANSWER_WITHIN_S)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return False, f"{argv[0]} does not run: {error}"
+    lines = (done.stdout + done.stderr).strip().splitlines() or [f"{argv[0]} exited with {done.returncode}"]
+    return done.returncode == 0, lines[-1 if done.returncode else 0]
+
+
+def _kernel() -> Iterator[Finding]:
+    found = probe_kernel()
+    for name, (use, required) in _KERNEL_FEATURES.items():
+        trouble = found.get(name, "not tried without namespaces")
+        fix = kernel_fix(name if name in found else "namespaces")
+        yield _finding(name, not trouble, f"for {use}" + (f": {trouble}" if trouble else ""), fix, required)
+
+
+def _netlink_buffer() -> Finding:
+    most = int(read_sysctl("net.core.rmem_max") or 0)
+    roomy = os.geteuid() == 0 or most >= _ROOMY_NETLINK_BUFFER
+    detail = "for bursts of thousands of routes" + ("" if roomy else f": net.core.rmem_max is {most}")
+    return _finding("netlink buffer", roomy, detail, f"sudo sysctl -w net.core.rmem_max={1 << 25}")
+
+
+def _ebpf() -> Finding:
+    fix = (
+        "sudo apt install clang" if os.geteuid() == 0 else "sudo apt install clang; run routebench with sudo"
+    )
+    return _finding("eBPF", *_run(sys.executable, "-P", "-c", _LOAD_DATAPATH), fix)
+
+
+def _lacks_extra(name: str) -> Finding | None:
+    if importlib.util.find_spec(name):
+        return None
+    return _finding(name, False, f"the {name} extra is not installed", f"pip install 'routebench[{name}]'")
+
+
+def _mininet() -> Finding:
+    ok, detail = _run("mnexec", "true")
+    if ok:
+        ok, detail = _run("ifconfig", "lo")
+    detail = "mnexec and ifconfig run" if ok else detail
+    return _lacks_extra("mininet") or _finding("mininet", ok, detail, "sudo apt install mininet net-tools")
+
+
+def _docker() -> Finding:
+    fix = "sudo systemctl start docker" if shutil.which("docker") else "sudo apt install docker.io"
+    return _lacks_extra("docker") or _finding("docker", *_run(sys.executable, "-P", "-c", _ASK_DOCKER), fix)
+
+
+def diagnose() -> list[Finding]:
+    if sys.platform != "linux":
+        return [Finding("Linux", False, f"this is {platform.system()}", "use --backend sim", True)]
+    return [
+        Finding("Linux", True, f"{platform.release()}, {len(os.sched_getaffinity(0))} cores", "", True),
+        *_kernel(),
+        _netlink_buffer(),
+        _finding("clang", *_run("clang", "--version"), "sudo apt install clang"),
+        _ebpf(),
+        _finding("frr", *_run("zebra", "--version"), "sudo apt install frr"),
+        _finding("bird", *_run("bird", "--version"), "sudo apt install bird2"),
+        _mininet(),
+        _docker(),
+    ]

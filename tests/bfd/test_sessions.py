@@ -307,8 +307,9 @@ def test_on_a_point_to_point_link_any_source_address_will_do():
     assert len(pair.losses()) == 1
 
 
-def test_a_stalled_router_waits_one_more_interval_and_no_longer():
-    pair = Pair().settle()
+@pytest.mark.parametrize("mode", ["asynchronous", "echo"])
+def test_a_stalled_router_waits_one_more_interval_and_no_longer(mode):
+    pair = Pair(MODES[mode]).settle()
     router = pair.sim.router("r1")
     router.expire(3.5)
     assert router.show(3.5, "bfd")[0]["state"] == "up"

@@ -162,6 +162,21 @@ def test_a_wrong_udp_length_is_named(write):
     )
 
 
+def test_each_section_of_a_pcapng_file_has_its_own_interfaces(tmp_path):
+    def block(kind, body):
+        size = struct.pack("<I", len(body) + 12)
+        return struct.pack("<I", kind) + size + body + size
+
+    def section(link_type, frame):
+        header = block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
+        interface = block(1, struct.pack("<HHI", link_type, 0, 0))
+        return header + interface + block(6, struct.pack("<5I", 0, 0, 0, len(frame), len(frame)) + frame)
+
+    path = tmp_path / "joined.pcapng"
+    path.write_bytes(section(RAW_IP, bytes(RIP_PACKET)) + section(0, b"\x02\0\0\0" + bytes(RIP_PACKET)))
+    assert [packet.frame for packet in read_routing_packets(path)] == [1, 2]
+
+
 def test_a_gzipped_capture_is_read(write):
     path = write([RIP_PACKET] * 3)
     packed = gzip.compress(path.read_bytes())

@@ -43,6 +43,17 @@ class _CountingFile:
         return data
 
 
+def _reset_interfaces_at_each_section(reader: Any) -> None:
+    """scapy keeps the first section's interfaces, and so misreads files that were joined end to end."""
+    read_section_header = reader._read_block_shb
+
+    def start_section() -> None:
+        reader.interfaces.clear()
+        read_section_header()
+
+    reader._read_block_shb = start_section
+
+
 def read_frames(path: Path | str) -> Iterator[Frame]:
     """Raises `InputError`, after the last good frame, if the file is damaged."""
     level = log_runtime.level
@@ -66,6 +77,8 @@ def _read_open(path: Path | str, file: BinaryIO) -> Iterator[Frame]:
         ) from None
     counter = reader.f = _CountingFile(reader.f)
     is_pcapng = isinstance(reader, RawPcapNgReader)
+    if is_pcapng:
+        _reset_interfaces_at_each_section(reader)
     read_record = reader._read_block if is_pcapng else reader._read_packet
     number = 0
     while True:

@@ -36,6 +36,8 @@ class Echo:
         self._discriminator = discriminator
         self._multiplier = multiplier
         self._sent = self._returned = 0
+        self._send_due = 0.0
+        self._may_postpone = False
         self._send_timer = context.clock.timer(self._send)
         self._detection_timer = context.clock.timer(on_failure)
         self.interval = 0.0  # 0 while no echo is sent
@@ -47,6 +49,7 @@ class Echo:
         if interval:
             self._returned = self._sent
             self._detection_timer.start(interval * self._multiplier)
+            self._send_due = self._context.clock.now
             self._send_timer.start(0)
         else:
             self._detection_timer.stop()
@@ -54,7 +57,13 @@ class Echo:
 
     def _send(self) -> None:
         context = self._context
-        self._send_timer.start_at(self._pacer.next_time(context.clock.now, self.interval, self._multiplier))
+        now = context.clock.now
+        if now - self._send_due > self.interval and self._may_postpone:  # we were stalled, and sent nothing
+            self._may_postpone = False
+            context.counters["bfd.detection_postponed"] += 1
+            self._detection_timer.start_at(max(self._detection_timer.deadline, now + self.interval))
+        self._send_due = self._pacer.next_time(now, self.interval, self._multiplier)
+        self._send_timer.start_at(self._send_due)
         interface = context.interfaces[self._interface]
         if not interface.speaks or not interface.addresses:
             return
@@ -80,7 +89,7 @@ class Echo:
     def receive(self, sequence: int) -> None:
         number = self._sent - ((self._sent - sequence) & 0xFFFFFFFF)
         if self.interval and number > self._returned:
-            self._returned = number
+            self._returned, self._may_postpone = number, True
             self._detection_timer.start(self.interval * self._multiplier)
         else:
             self._context.drop("stale_echo")

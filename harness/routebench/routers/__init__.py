@@ -1,1 +1,7 @@
-"""What routes in a node: builtin, frr or bird."""
+"""What routes in a node.
+
+base.py      the interface that a kernel backend drives
+builtin.py   routerd
+frr/, bird/  the other routers, from their Debian packages; peer/ is what those two share
+process.py   process handles and logs
+"""

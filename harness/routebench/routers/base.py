@@ -68,6 +68,7 @@ class Fleet(Protocol):
 
     versions: dict[str, str]
     mechanisms: dict[str, Any]  # among them, each setting that it could not honour
+    warnings: list[str]  # for the run's result
 
     def daemon(self, router: RouterPlan, host: Host) -> Daemon: ...
 

@@ -3,23 +3,24 @@
 Its configuration, keys included, goes over its socket and never to a file.
 """
 
-import dataclasses
 import os
 import platform
 import signal
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import routerd
 from routebench import __version__
-from routebench.errors import InputError, RoutebenchError
+from routebench.errors import InputError, PrerequisiteError, RoutebenchError
 from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.base import Host
-from routebench.routers.process import ProcessHandle, end_of_log
+from routebench.routers.process import ProcessHandle, end_of_log, with_cost
 from routerd import sections
+from routerd.core.settings import merge
 from routerd.linux.configfile import as_written
 from routerd.linux.lines import Lines, Message, listen, peer_of
 from routerd.linux.routes import ROUTE_METRIC, ROUTE_PROTOCOL
@@ -27,8 +28,24 @@ from routerd.linux.routes import ROUTE_METRIC, ROUTE_PROTOCOL
 _PATIENCE = 30.0
 
 
+def _riding(router: RouterPlan) -> str:
+    return str(sections.read_settings(router.config, "dopt").riding)
+
+
+def _why_dopt_cannot_ride(plan: Plan) -> str | None:
+    if plan.protocol != "dopt" or all(_riding(router) == "never" for router in plan.routers):
+        return None
+    from routerd.linux.datapath_programs import why_unavailable
+
+    return why_unavailable()
+
+
 def require(plan: Plan) -> None:
-    """routerd comes with the harness, and honours every setting."""
+    """routerd comes with the harness, and honours every setting. Only dopt needs more of the machine."""
+    reason = _why_dopt_cannot_ride(plan)
+    loaded = any(not flow.probe for flow in plan.flows)
+    if reason and (loaded or any(_riding(router) == "always" for router in plan.routers)):
+        raise PrerequisiteError(f"dopt's header cannot ride on the traffic: {reason}, or use --backend sim")
 
 
 def open_fleet(plan: Plan, folder: Path) -> "BuiltinFleet":
@@ -83,8 +100,19 @@ class BuiltinFleet:
         self.mechanisms: dict[str, Any] = {"route_protocol": ROUTE_PROTOCOL, "route_metric": ROUTE_METRIC}
         self._server: _ForkServer | None = None
         self._daemons: list[BuiltinDaemon] = []
+        self._no_riding = _why_dopt_cannot_ride(plan)
+        self.warnings = [f"dopt sends only packets of its own: {self._no_riding}"] if self._no_riding else []
+
+    def _settle_riding(self, router: RouterPlan) -> RouterPlan:
+        """Decided here, so that no daemon can differ from the manifest in silence."""
+        reason = self._no_riding or ("riding is never" if _riding(router) == "never" else None)
+        self.mechanisms["dopt_datapath"] = f"own packets alone: {reason}" if reason else "tc eBPF"
+        settings = merge(router.config.settings, {"dopt": {"riding": "never" if reason else "always"}})
+        return replace(router, config=replace(router.config, settings=settings))
 
     def daemon(self, router: RouterPlan, host: Host) -> "BuiltinDaemon":
+        if self.plan.protocol == "dopt":
+            router = self._settle_riding(router)
         if host.isolated:
             self.mechanisms["start"] = "one process a container, held until release"
         else:
@@ -239,11 +267,7 @@ class BuiltinDaemon:
         return [self._process.pid] if self._process and self._process.is_alive() else []
 
     def set_cost(self, interface: str, cost: int) -> None:
-        interfaces = tuple(
-            dataclasses.replace(each, cost=cost) if each.name == interface else each
-            for each in self._config.interfaces
-        )
-        self._config = dataclasses.replace(self._config, interfaces=interfaces)
+        self._config = with_cost(self._config, interface, cost)
         self._order({"interface": interface, "cost": cost})
 
     def take_notes(self) -> list[tuple[float, str, dict[str, Any]]]:

@@ -1,10 +1,13 @@
-"""What the drivers share about the processes that they start."""
+"""What all the drivers share."""
 
+import dataclasses
 import os
 import select
 import signal
 from contextlib import suppress
 from pathlib import Path
+
+from routerd.core.config import RouterConfig
 
 _LAST_WORDS = 400
 
@@ -50,3 +53,10 @@ def end_of_log(path: Path) -> str:
     except OSError:
         return ""
     return " | ".join(line.strip() for line in lines[-3:] if line.strip())
+
+
+def with_cost(config: RouterConfig, interface: str, cost: int) -> RouterConfig:
+    interfaces = tuple(
+        dataclasses.replace(each, cost=cost) if each.name == interface else each for each in config.interfaces
+    )
+    return dataclasses.replace(config, interfaces=interfaces)

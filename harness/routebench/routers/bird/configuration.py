@@ -1,0 +1,171 @@
+"""BIRD's configuration for one router."""
+
+from collections.abc import Iterable, Iterator
+
+from routebench.model.plan import RouterPlan
+from routebench.routers.peer.translation import Translation, dotted
+from routerd.bfd.settings import Settings as BfdSettings
+from routerd.core.address import format_address
+from routerd.core.config import External, InterfaceConfig
+from routerd.core.keys import Key
+from routerd.ospf.settings import Settings as OspfSettings
+from routerd.rip.settings import Settings as RipSettings
+
+PROTOCOL = "routing"
+_NETWORK = {"point-to-point": "pointopoint", "broadcast": "broadcast", "nbma": "nonbroadcast"}
+_FIXED_IN_OSPF = {
+    "ospf.lsa_throttle": "fixed: an LSA is originated at most every 5s, on a tick of 1s",
+    "ospf.spf": "fixed: a full computation on a tick of 1s",
+}
+
+
+def _block(header: str, items: Iterable[str]) -> str:
+    body = "".join(f"{item};\n" for item in items)
+    return f"{header} {{\n{body}}}"
+
+
+def _switch(value: object) -> str:
+    return "yes" if value else "no"
+
+
+class Configuration(Translation):
+    def __init__(self, router: RouterPlan) -> None:
+        super().__init__(router, "BIRD")
+        self.graceful = False
+        self._bfd: list[str] = []
+        family = self.config.family
+        if self.config.protocol == "ospf":
+            self._variant, self._items = "ospf v2" if self.ipv4 else "ospf v3", list(self._ospf())
+        else:
+            self._variant, self._items = "rip" if self.ipv4 else "rip ng", list(self._rip())
+        # Connected and static routes win inside BIRD, so the kernel gets only what the protocol has learned.
+        learned = f'{family} {{ export where proto = "{PROTOCOL}"; }}'
+        self._others = [
+            f"router id {dotted(self.config.router_id)};",
+            'log "/dev/stderr" all;',
+            'timeformat log "%s.%6f";',
+            "protocol device {}",
+            _block("protocol direct", [family, "check link yes"]),
+            _block("protocol kernel", [learned, f"graceful restart {_switch(self.graceful)}"]),
+        ]
+        if self.config.externals:
+            routes = map(self._external, self.config.externals)
+            self._others.append(_block("protocol static", [family, *routes]))
+        if self._bfd:
+            self._others.append(_block("protocol bfd", self._bfd))
+        self.account()
+
+    def text(self, held: bool) -> str:
+        protocol = _block(f"protocol {self._variant} {PROTOCOL}", [f"disabled {_switch(held)}", *self._items])
+        return "\n".join([*self._others, protocol, ""])
+
+    def _external(self, external: External) -> str:
+        target = f"via {format_address(external.forwarding)}" if external.forwarding else "blackhole"
+        protocol = self.config.protocol
+        metric = f"ospf_metric{external.type}" if protocol == "ospf" else "rip_metric"
+        attributes = f"{metric} = {self.external_metric(external)}; {protocol}_tag = {external.tag};"
+        return f"route {external.prefix} {target} {{ {attributes} }}"
+
+    def _use_bfd(self, interface: InterfaceConfig) -> Iterator[str]:
+        settings: BfdSettings | None = self.settings("bfd", interface)
+        if settings:
+            interval = self.nearest("bfd.interval", settings.interval, 1000, 3_600_000_000, "us")
+            items = [f"interval {interval} us", f"multiplier {settings.multiplier}"]
+            self._bfd.append(_block(f'interface "{interface.name}"', items))
+            yield "bfd yes"
+
+    def _keys(self, keys: tuple[Key, ...], plain: str) -> Iterator[str]:
+        setting = f"{self.config.protocol}.keys"
+        kinds = {key.algorithm == "simple" for key in keys}
+        if len(kinds) > 1 or (True in kinds and len(keys) > 1):
+            self.refuse(setting, "takes a simple password only as the one key", "keep one")
+        if kinds:
+            yield f"authentication {plain if True in kinds else 'cryptographic'}"
+        for key in keys:
+            password = f'password "{self.secret(setting, key)}"'
+            name = "keyed md5" if key.algorithm == "md5" else key.algorithm.replace("-sha-", " sha")
+            yield password if True in kinds else _block(password, [f"id {key.id}", f"algorithm {name}"])
+
+    def _rip(self) -> Iterator[str]:
+        settings: RipSettings = self.settings("rip")
+        metrics = [
+            f'if source = RTS_DEVICE && ifname = "{interface.name}" then rip_metric = {interface.cost}'
+            for interface in self.config.interfaces
+            if interface.cost
+        ]
+        yield _block(self.config.family, ["import all", _block("export filter", [*metrics, "accept"])])
+        yield f"ecmp yes limit {self.nearest('rip.max_paths', settings.max_paths, 1, 255, '')}"
+        for interface in self.speakers:
+            yield _block(f'interface "{interface.name}"', self._rip_interface(interface))
+
+    def _rip_interface(self, interface: InterfaceConfig) -> Iterator[str]:
+        settings: RipSettings = self.settings("rip", interface)
+        yield f"metric {interface.cost or 1}"
+        for name in ("update", "timeout", "garbage"):
+            yield f"{name} time {self.nearest(f'rip.{name}', getattr(settings, name), 1, 86400)}"
+        if settings.update < 1 and settings.timeout < 2:
+            self.refuse("rip.timeout", "sends updates every 1s at best", "use 2s or more")
+        yield f"split horizon {_switch(settings.split_horizon)}"
+        yield f"poison reverse {_switch(settings.poisoned_reverse)}"
+        yield from self._keys(settings.keys, "plaintext")
+        yield from self._use_bfd(interface)
+
+    def _ospf(self) -> Iterator[str]:
+        settings: OspfSettings = self.settings("ospf")
+        self.not_honoured |= _FIXED_IN_OSPF
+        export = "where source = RTS_STATIC" if self.config.externals else "none"
+        yield _block(self.config.family, ["import all", f"export {export}"])
+        yield from ("tick 1", "ecmp yes limit 255", "merge external yes")
+        restart = settings.graceful_restart
+        self.graceful = restart.enabled
+        if restart.enabled:
+            yield "graceful restart yes"
+            period = self.nearest("ospf.graceful_restart.period", restart.period, 1, 1800)
+            yield f"graceful restart time {period}"
+            if not restart.helper:
+                self.record("ospf.graceful_restart.helper", "a router that can restart gracefully also helps")
+        else:
+            yield f"graceful restart {'aware' if restart.helper else 'no'}"
+        areas = {interface.area for interface in self.config.interfaces}
+        for area in sorted(areas | {0} if settings.virtual_links else areas):
+            yield _block(f"area {dotted(area)}", self._area(settings, area))
+
+    def _area(self, settings: OspfSettings, area_id: int) -> Iterator[str]:
+        area = settings.area(area_id)
+        if area.stub:
+            yield from ("stub yes", f"summary {_switch(area.type == 'stub')}")
+            cost = self.nearest("ospf.areas.default_cost", area.default_cost, 1, 0xFFFFFE, "")
+            yield f"default cost {cost}"
+        if area.ranges:
+            yield _block("networks", [f"{r.prefix}{'' if r.advertise else ' hidden'}" for r in area.ranges])
+        if any(each.cost is not None for each in area.ranges):
+            self.record("ospf.areas.ranges.cost", "a range costs as much as the farthest network in it")
+        for interface in (each for each in self.config.interfaces if each.area == area_id):
+            if interface.name == "lo":  # as an interface it would always cost 0
+                yield _block(f"stubnet {self.router.loopback}", [f"cost {settings.cost(interface)}"])
+            else:
+                yield _block(f'interface "{interface.name}"', self._ospf_interface(interface))
+        for link in (each for each in settings.virtual_links if each.area == area_id):
+            yield _block(f"virtual link {dotted(link.neighbor)}", self._adjacency(settings))
+
+    def _ospf_interface(self, interface: InterfaceConfig) -> Iterator[str]:
+        settings: OspfSettings = self.settings("ospf", interface)
+        yield f"cost {settings.cost(interface)}"
+        if interface.passive:
+            yield "stub yes"
+            return
+        yield f"type {_NETWORK[interface.network]}"
+        yield f"priority {interface.priority}"
+        if interface.network == "nbma":
+            yield f"poll {self.nearest('ospf.poll', settings.poll, 1, 0xFFFF)}"
+            yield _block("neighbors", [f"{format_address(each)} eligible" for each in interface.neighbors])
+        yield from self._adjacency(settings)
+        yield from self._use_bfd(interface)
+
+    def _adjacency(self, settings: OspfSettings) -> Iterator[str]:
+        hello, dead = self.ospf_timers(settings.hello, settings.dead)
+        yield from (f"hello {hello}", f"dead {dead}")
+        yield f"wait {self.nearest('ospf.wait', settings.wait, 2, 0xFFFF)}"
+        yield f"retransmit {self.nearest('ospf.retransmit', settings.retransmit, 2, 0xFFFF)}"
+        yield f"transmit delay {self.nearest('ospf.transmit_delay', settings.transmit_delay, 1, 0xFFFF)}"
+        yield from self._keys(settings.keys, "simple")

@@ -1,0 +1,119 @@
+"""One BIRD process. Its configuration, keys included, is a file that exists only in memory."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+from routebench.model.plan import RouterPlan
+from routebench.routers.base import Host
+from routebench.routers.bird.configuration import PROTOCOL, Configuration
+from routebench.routers.peer.console import Dialect, Reply
+from routebench.routers.peer.daemon import Job, PeerDaemon, find_program
+from routebench.routers.peer.messages import LogReader, mismatch
+
+_LAST_LINE = re.compile(rb"^(\d{4}) .*\n", re.MULTILINE)
+_LINE_CODE = re.compile(r"^(\d{4}[- ]| )", re.MULTILINE)
+_FIRST_ERROR_CODE = 8000
+_FROM = r"(?:from|for) (?:nbr )?(?P<neighbor>\S+) (?:on|via) (?P<interface>\w+) - "
+_RULES = [
+    mismatch(_FROM + r"hello interval mismatch \((?P<theirs>\d+)", "hello"),
+    mismatch(_FROM + r"dead interval mismatch \((?P<theirs>\d+)", "dead"),
+    mismatch(_FROM + "area type mismatch", "area_type"),
+    mismatch(_FROM + r"area mismatch \((?P<theirs>\d+)", "area"),
+    mismatch(
+        _FROM + "(?:authentication method mismatch|wrong password|wrong authentication|no suitable)",
+        "authentication",
+    ),
+    mismatch(
+        r"MTU mismatch with nbr (?P<neighbor>\S+) on (?P<interface>\w+) "
+        r"\(remote (?P<theirs>\d+), local (?P<ours>\d+)",
+        "mtu",
+    ),
+]
+
+
+def _first_reply(data: bytearray) -> Reply | None:
+    """It ends with the first line whose code is followed by a space."""
+    last = _LAST_LINE.search(data)
+    if last is None:
+        return None
+    text = _LINE_CODE.sub("", data[: last.end()].decode(errors="replace"))
+    return Reply(last.end(), int(last[1]) < _FIRST_ERROR_CODE, text)
+
+
+def _unix_time(line: str) -> float | None:
+    stamp = re.match(r"\d+\.\d+", line)
+    return float(stamp[0]) if stamp else None
+
+
+class BirdDaemon(PeerDaemon):
+    dialect = Dialect(b"\n", _first_reply, greets=True, pipelines=False)
+    translate = staticmethod(Configuration)
+
+    def __init__(self, router: RouterPlan, host: Host, logs: Path) -> None:
+        super().__init__(router, host, logs)
+        self._file = os.memfd_create("bird.conf")
+        self._folder = os.open(self.sockets, os.O_PATH)  # its own path may be too long for a socket
+        self._recovering = False
+
+    def open_log(self) -> LogReader:
+        return LogReader(self.log, _RULES, _unix_time)
+
+    def _write_configuration(self) -> None:
+        text = Configuration(self.router).text(held=not self.released).encode()
+        os.ftruncate(self._file, 0)
+        os.pwrite(self._file, text, 0)
+
+    def _starting(self, *options: str) -> Job:
+        self._write_configuration()
+        control = self.sockets / "bird.ctl"
+        control.unlink(missing_ok=True)
+        ours = f"/proc/{os.readlink('/proc/self')}/fd"
+        paths = ["-c", f"{ours}/{self._file}", "-s", f"{ours}/{self._folder}/{control.name}"]
+        self.spawn("bird", [find_program("bird", "bird2"), "-f", *paths, *options])
+        yield from self.connecting("bird", control)
+
+    def loading(self) -> Job:
+        # With its protocol disabled it would take the recovery for finished, and flush the kernel's routes.
+        if not self._recovering:
+            yield from self._starting()
+
+    def releasing(self) -> Job:
+        if self._recovering:
+            self._recovering = False
+            yield from self._starting("-R")
+        else:
+            self.consoles["bird"].send([f"enable {PROTOCOL}"])
+
+    def stopping(self, restart: bool) -> Job:
+        self._recovering = restart and Configuration(self.router).graceful
+        if self._recovering:
+            yield from self.ending(["bird"], lambda _: self.consoles["bird"].send(["graceful restart"]))
+        else:
+            yield from self.ending(["bird"], subprocess.Popen.terminate)
+
+    def kill(self) -> None:
+        self._recovering = False
+        super().kill()
+
+    def changing_cost(self, interface: str) -> Job:
+        if self.is_spawned("bird"):
+            yield from self.answering()  # it may still be reading the last configuration
+            self._write_configuration()
+            self.consoles["bird"].send(["configure"])
+
+    def question(self, topic: str) -> tuple[str, str] | None:
+        protocol = self.router.config.protocol
+        commands = {
+            "neighbors": f"show {protocol} neighbors",
+            "routes": "show route",
+            "database": "show ospf lsadb" if protocol == "ospf" else "show route all",
+            "bfd": "show bfd sessions",
+        }
+        return ("bird", commands[topic]) if topic in commands else None
+
+    def close(self) -> None:
+        super().close()
+        os.close(self._file)
+        os.close(self._folder)

@@ -1,0 +1,31 @@
+"""FRRouting 8.4 as a lab's router.
+
+script.py                    the commands for each daemon, with BFD and externals
+ospf.py, rip.py, eigrp.py    those of each protocol
+daemon.py                    its processes, their private directories and their log
+"""
+
+from pathlib import Path
+
+from routebench.model.plan import Plan
+from routebench.routers.frr.daemon import FrrDaemon, write_script
+from routebench.routers.peer.daemon import PeerFleet, check_plan, find_program, program_version, routers_of
+
+
+def require(plan: Plan) -> None:
+    check_plan(plan, "FRR", ("rip", "ospf", "eigrp") if plan.family == "ipv4" else ("rip", "ospf"))
+    daemons = {name for router in routers_of(plan, "frr") for name in write_script(router).setup}
+    for name in sorted(daemons):
+        find_program(name, "frr")
+    find_program("unshare", "util-linux")
+    find_program("mount", "mount")
+
+
+def open_fleet(plan: Plan, folder: Path) -> PeerFleet:
+    fleet = PeerFleet(plan, folder, "frr", FrrDaemon)
+    fleet.versions["frr"] = program_version(find_program("zebra", "frr"))
+    fleet.mechanisms["start"] = (
+        "running and configured beforehand; release adds the interfaces to the protocol"
+    )
+    fleet.mechanisms["zebra"] = write_script(routers_of(plan, "frr")[0]).zebra_file
+    return fleet

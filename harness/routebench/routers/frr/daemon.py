@@ -1,0 +1,197 @@
+"""One FRR router: zebra, the protocol's daemon, and staticd and bfdd where they are needed.
+
+The configuration, keys included, goes over their vty sockets and never to a file.
+"""
+
+import re
+import subprocess
+import time
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from routebench.model.plan import RouterPlan
+from routebench.routers.base import Host
+from routebench.routers.frr import eigrp, ospf, rip
+from routebench.routers.frr.script import Script
+from routebench.routers.peer.console import Dialect, Reply
+from routebench.routers.peer.daemon import Job, PeerDaemon, find_program
+from routebench.routers.peer.messages import LogReader, Rule, mismatch
+
+# FRR's paths are compiled in, and it wants its user in the group frrvty. So each daemon has its own mounts.
+_PRIVATE_MOUNTS = """set -e
+"$1" -n --bind "$2" /var/run
+"$1" -n --bind /var/run/group /etc/group
+"$1" -n -t tmpfs tmpfs /var/tmp
+shift 2
+exec "$@"
+"""
+_GROUPS = "root:x:0:\nfrrvty:x:0:root\n"
+_GRACE_LSA_TIME = 0.1  # it gives no sign that its neighbours have been told
+
+_TOPICS = {
+    "ospfd": {"neighbors": "ip ospf neighbor", "routes": "ip ospf route", "database": "ip ospf database"},
+    "ospf6d": {
+        "neighbors": "ipv6 ospf6 neighbor",
+        "routes": "ipv6 ospf6 route",
+        "database": "ipv6 ospf6 database",
+    },
+    "ripd": {"neighbors": "ip rip status", "routes": "ip rip", "database": "ip rip"},
+    "ripngd": {"neighbors": "ipv6 ripng status", "routes": "ipv6 ripng", "database": "ipv6 ripng"},
+    "eigrpd": {
+        "neighbors": "ip eigrp neighbors",
+        "routes": "ip eigrp topology",
+        "database": "ip eigrp topology all",
+    },
+}
+_ADJACENCY = r"AdjChg: Nbr (?P<neighbor>[\d.]+).* on (?:[\d.]+%)?(?P<interface>\w+)\S* "
+_V2_HELLO = r"Packet (?P<neighbor>\S+) \[Hello:RECV\]: {} mismatch on (?P<interface>\w+)\S* "
+_V2_VALUES = r"\(expected (?P<ours>\d+), but received (?P<theirs>\d+)"
+_V3_VALUES = r".*\(my (?P<ours>[\d.]+),? rcvd (?P<theirs>[\d.]+)"
+_V3_HELLO = r"I/?F (?P<interface>\w+) {} mismatch from \S+ \((?P<neighbor>[\d.]+)\)"
+_RULES: list[Rule] = [
+    ("neighbor_up", re.compile(_ADJACENCY + r"\S+ -> Full"), {}),
+    ("neighbor_down", re.compile(_ADJACENCY + r"Full -> \S+ \((?P<reason>[^)]+)"), {}),
+    mismatch(_V2_HELLO.format("HelloInterval") + _V2_VALUES, "hello"),
+    mismatch(_V2_HELLO.format("RouterDeadInterval") + _V2_VALUES, "dead"),
+    mismatch(_V3_HELLO.format("HelloInterval") + _V3_VALUES, "hello"),
+    mismatch(_V3_HELLO.format("DeadInterval") + _V3_VALUES, "dead"),
+    mismatch(_V3_HELLO.format("E-bit"), "area_type"),
+    mismatch(
+        r"Neighbor (?P<neighbor>\S+) MTU (?P<theirs>\d+) is larger than "
+        r"\[(?P<interface>\w+).* MTU (?P<ours>\d+)",
+        "mtu",
+    ),
+    mismatch(r"I/F (?P<interface>\w+) MTU mismatch" + _V3_VALUES, "mtu"),
+    mismatch(r"interface (?P<interface>\w+)\S* ospf_read invalid Area ID (?P<theirs>\S+)", "area"),
+    mismatch(
+        r"I/F (?P<interface>\w+) .*Router-ID: (?P<neighbor>[\d.]+)\) Area-ID mismatch" + _V3_VALUES, "area"
+    ),
+    mismatch(
+        r"interface (?P<interface>\w+)\S* (?:ospf_check_md5|ospf_check_auth) .*ID: (?P<neighbor>\S+)",
+        "authentication",
+    ),
+]
+
+
+def write_script(router: RouterPlan) -> Script:
+    script = Script(router)
+    {"rip": rip, "ospf": ospf, "eigrp": eigrp}[router.config.protocol].write(script)
+    script.account()
+    return script
+
+
+def _first_reply(data: bytearray) -> Reply | None:
+    """Its text, three zero bytes and a status."""
+    end = data.find(b"\0\0\0")
+    if end < 0 or len(data) < end + 4:
+        return None
+    return Reply(end + 4, data[end + 3] == 0, data[:end].decode(errors="replace"))
+
+
+def _unix_time(line: str) -> float | None:
+    try:
+        return datetime.strptime(line[:26], "%Y/%m/%d %H:%M:%S.%f").replace(tzinfo=UTC).timestamp()
+    except ValueError:
+        return None
+
+
+def _configure(lines: list[str]) -> list[str]:
+    """Between these markers it commits many changes at once, not one at a time."""
+    return ["configure terminal", "XFRR_start_configuration", *lines, "XFRR_end_configuration", "end"]
+
+
+class FrrDaemon(PeerDaemon):
+    dialect = Dialect(b"\0", _first_reply)
+    translate = staticmethod(write_script)
+
+    def __init__(self, router: RouterPlan, host: Host, logs: Path) -> None:
+        super().__init__(router, host, logs)
+        self._script = write_script(router)
+        self._run_folder = self.sockets / "frr"
+        self._run_folder.mkdir(exist_ok=True)
+        (self.sockets / "group").write_text(_GROUPS)
+        (self.sockets / "zebra.conf").write_text("".join(f"{line}\n" for line in self._script.zebra_file))
+
+    def open_log(self) -> LogReader:
+        return LogReader(self.log, _RULES, _unix_time)
+
+    def _start(self, name: str) -> None:
+        (self._run_folder / f"{name}.vty").unlink(missing_ok=True)
+        options = ["--user", "root", "--group", "root", "--vty_port", "0", "--limit-fds", "1024"]
+        options += [
+            "--log",
+            "stdout",
+            "--log-level",
+            "informational" if name.startswith("ospf") else "warnings",
+        ]
+        if name == "zebra":
+            options += ["--config_file", "/var/run/zebra.conf", "--v6-rr-semantics"]
+        else:
+            options += ["--config_file", "/dev/null"]
+        private = [find_program("unshare", "util-linux"), "--mount", "sh", "-c", _PRIVATE_MOUNTS, name]
+        private += [find_program("mount", "mount"), str(self.sockets)]
+        self.spawn(name, [*private, find_program(name, "frr"), *options])
+
+    def _starting(self, names: list[str]) -> Job:
+        for name in names:
+            self._start(name)
+        for name in names:
+            console = yield from self.connecting(name, self._run_folder / f"{name}.vty")
+            console.send(["enable", *_configure(["log timestamp precision 6"])])
+        yield from self.answering()
+
+    def loading(self) -> Job:
+        self._script = write_script(self.router)
+        if not self.is_spawned("zebra"):  # it stays through a graceful restart
+            for state in self._run_folder.glob("*-gr.json"):
+                state.unlink()
+            yield from self._starting(["zebra"])
+        names = [name for name in self._script.setup if not self.is_spawned(name)]
+        yield from self._starting(names)
+        yield from self._meeting_zebra()
+        for name in names:
+            self.consoles[name].send(_configure(self._script.setup[name]))
+
+    def _meeting_zebra(self) -> Job:
+        clients = {name.removesuffix("d") for name in self._script.setup} - {"zebra"}
+        while True:
+            exchange = self.consoles["zebra"].query("show zebra client summary")
+            yield from self.answering()
+            if exchange.reply and clients <= set(exchange.reply.text.split()):
+                return
+            yield
+
+    def releasing(self) -> Job:
+        self.consoles[self._script.daemon].send(["configure terminal", *self._script.release, "end"])
+        yield from ()
+
+    def stopping(self, restart: bool) -> Job:
+        script = self._script
+        graceful = restart and script.prepare_restart
+        if graceful:
+            self.consoles[script.daemon].send([graceful])
+            yield from self.answering()
+            told = time.monotonic() + _GRACE_LSA_TIME
+            while time.monotonic() < told:
+                yield
+        yield from self.ending([script.daemon], subprocess.Popen.terminate)
+        if not graceful:
+            yield from self.ending(script.setup, subprocess.Popen.terminate)
+
+    def changing_cost(self, interface: str) -> Job:
+        # For this interface alone, since the time that it takes is part of the measured convergence.
+        config = self.router.config
+        alone = tuple(each for each in config.interfaces if each.name == interface)
+        script = write_script(replace(self.router, config=replace(config, interfaces=alone, externals=())))
+        if self.released or script.daemon != "eigrpd":  # whose costs are part of its release
+            self.consoles[script.daemon].send(["configure terminal", *script.cost.get(interface, []), "end"])
+        if not self.released:
+            self._script = write_script(self.router)
+        yield from ()
+
+    def question(self, topic: str) -> tuple[str, str] | None:
+        daemon = self._script.daemon
+        if topic == "bfd" and "bfdd" in self._script.setup:
+            return "bfdd", "show bfd peers"
+        return (daemon, f"show {_TOPICS[daemon][topic]}") if topic in _TOPICS[daemon] else None

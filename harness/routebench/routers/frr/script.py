@@ -1,0 +1,94 @@
+"""The commands that configure one FRR router, and the parts that its protocols share."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from routebench.model.plan import RouterPlan
+from routebench.routers.peer.translation import Translation
+from routerd.bfd.settings import Settings as BfdSettings
+from routerd.core.address import format_address
+from routerd.core.config import External, InterfaceConfig
+from routerd.core.keys import Key
+
+_DAEMONS = {"rip": ("ripd", "ripngd"), "ospf": ("ospfd", "ospf6d"), "eigrp": ("eigrpd", "eigrpd")}
+ROUTE_MAP = "externals"
+
+
+def block(header: str, lines: Iterable[str]) -> list[str]:
+    return [header, *lines, "exit"]
+
+
+class Script(Translation):
+    def __init__(self, router: RouterPlan) -> None:
+        super().__init__(router, "FRR")
+        self.daemon = _DAEMONS[self.config.protocol][not self.ipv4]
+        self.ip = "ip" if self.ipv4 else "ipv6"
+        self.ports = (*router.ports, *([router.station.gateway] if router.station else []))
+        self.setup: dict[str, list[str]] = {"zebra": [], self.daemon: []}  # by daemon; it sends no packet
+        self.release: list[str] = []  # for the protocol's daemon
+        self.cost: dict[str, list[str]] = {}  # by interface: what brings a running daemon to its cost
+        self.prepare_restart: str | None = None  # set if a restart is graceful
+        # The kernel prunes nexthop objects with no route notification, which would blind the observer.
+        self.zebra_file = ["no zebra nexthop kernel enable"]
+        if self.config.profile != "default":
+            self.zebra_file.append("zebra work-queue 0")  # else it holds each batch of routes for 10 ms
+
+    def add(self, lines: Iterable[str], daemon: str | None = None) -> None:
+        self.setup.setdefault(daemon or self.daemon, []).extend(lines)
+
+    def bfd_profile(self, interface: InterfaceConfig) -> str | None:
+        settings: BfdSettings | None = self.settings("bfd", interface)
+        if settings is None:
+            return None
+        interval = self.nearest("bfd.interval", settings.interval, 10, 60000, "ms")
+        lines = [
+            f"detect-multiplier {self.nearest('bfd.multiplier', settings.multiplier, 2, 255, '')}",
+            f"receive-interval {interval}",
+            f"transmit-interval {interval}",
+        ]
+        if settings.echo:
+            wanted = settings.echo_interval or settings.interval
+            lines += [
+                f"echo-interval {self.nearest('bfd.echo_interval', wanted, 10, 60000, 'ms')}",
+                "echo-mode",
+            ]
+        else:
+            lines.append("echo receive-interval disabled")
+        self.add(block("bfd", block(f"profile {interface.name}", lines)), "bfdd")
+        return interface.name
+
+    def key_chain(self, interface: InterfaceConfig, keys: Iterable[Key]) -> str:
+        setting, lines = f"{self.config.protocol}.keys", []
+        for key in keys:
+            lines += block(f"key {key.id}", [f"key-string {self.secret(setting, key, ('md5',))}"])
+        self.add(block(f"key chain {interface.name}", lines))
+        return interface.name
+
+    def redistribute(self, externals: Iterable[External]) -> list[str]:
+        """Externals become static routes, which a route map gives their attributes."""
+        groups: defaultdict[tuple[str, ...], list[External]] = defaultdict(list)
+        for external in externals:
+            groups[self.attributes(external)].append(external)
+            target = format_address(external.forwarding) if external.forwarding else "blackhole"
+            self.add([f"{self.ip} route {external.prefix} {target}"], "staticd")
+        if not groups:
+            return []
+        self.record("externals", "it announces them from static routes, which its own table holds too")
+        by_size = sorted(groups.items(), key=lambda group: len(group[1]))
+        for number, (attributes, members) in enumerate(by_size, 1):
+            match = []
+            if number < len(groups):  # the largest group is all the rest, and needs no list
+                self.add(f"{self.ip} prefix-list group{number} permit {each.prefix}" for each in members)
+                match = [f"match {self.ip} address prefix-list group{number}"]
+            self.add(block(f"route-map {ROUTE_MAP} permit {number}", [*match, *attributes]))
+        return [f"redistribute static route-map {ROUTE_MAP}"]
+
+    def attributes(self, external: External) -> tuple[str, ...]:
+        lines = [f"set metric {self.external_metric(external)}"]
+        if external.tag:
+            lines.append(f"set tag {external.tag}")
+        if self.config.protocol == "ospf":
+            lines.append(f"set metric-type type-{external.type}")
+            if external.forwarding and not self.ipv4:
+                lines.append(f"set forwarding-address {format_address(external.forwarding)}")
+        return tuple(lines)

@@ -6,7 +6,7 @@ from tests.rip.lab import counters, facing, reach_each_other, wait
 
 pytestmark = pytest.mark.kernel
 
-LONG = "longer than a SHA-1 digest is"
+LONG = "longer-than-a-SHA-1-digest-is"
 
 
 def slow(*values):

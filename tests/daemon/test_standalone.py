@@ -5,6 +5,7 @@ import os
 import signal
 import stat
 
+from routerd.linux import netlink
 from tests.daemon.network import FAMILIES, ROUTERD, connect, in_namespaces, network, wait_for
 
 QUICK_RIP = {"rip": {"update": "200ms", "timeout": "5s"}}
@@ -65,12 +66,11 @@ def test_it_takes_over_its_own_leftovers_and_leaves_other_routes_alone(tmp_path)
 @FAMILIES
 @in_namespaces
 def test_a_graceful_restart_keeps_the_routes(family, tmp_path):
-    from routerd.linux import netlink
-
     a, b = network(family, (1, 2))
     start_all([a, b], tmp_path, "ospf", {"ospf": {"graceful_restart": {"enabled": True}}})
     wait_for_route(a, b, 1)
     wait_for_route(b, a, 1)
+    wait_for(lambda: b.show("neighbors")[0]["unacknowledged"] == 0)  # or it may not help: RFC 3623 3.1 (2)
     listeners = []
     for node in (a, b):
         with node.inside():

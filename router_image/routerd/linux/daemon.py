@@ -105,13 +105,14 @@ class Daemon:
     def run(self) -> Row | None:
         """Until it has stopped. Returns what a graceful restart keeps."""
         while not (self._stopping and (self.router.finished or not self.released)):
-            self._turn()
+            self.turn()
         self._act()
         for transport in self._transports.values():
             transport.close()
         return self.router.saved_state() if self.released else None
 
-    def _turn(self) -> None:
+    def turn(self) -> None:
+        """Wait for the next thing to do, and do it."""
         router = self.router
         deadline = router.next_deadline() if self.released else inf
         if deadline > self.now():

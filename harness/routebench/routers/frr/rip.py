@@ -20,7 +20,7 @@ def write(script: Script) -> None:
         if settings.max_paths != Settings.max_paths:
             script.record("rip.max_paths", "it uses every equal path, or one")
     router += script.redistribute(script.config.externals)
-    # ripngd passes over an interface with no link-local address, such as `lo`; so the silent are redistributed.
+    # ripngd ignores an interface with no link-local address, like `lo`. So silent ones are redistributed.
     for interface in script.config.interfaces:
         if interface not in script.speakers:
             number = 1 + ["lo", *(port.name for port in script.ports)].index(interface.name)

@@ -1,6 +1,5 @@
 """Every metric of a run, from its timeline alone, in one pass."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -12,8 +11,6 @@ from routebench.analysis.reader import Record, read_timeline
 from routebench.analysis.usage import Usage
 
 Status = Literal["ok", "unsettled", "invalid", "failed"]
-# Called after each instant at which forwarding may have changed, with the number of route changes in it.
-Watcher = Callable[[float, Forwarding, int], object]
 
 _MOST_REASONS = 4
 
@@ -48,9 +45,9 @@ class RunMetrics:
     probe_outage_s: float | None = None
 
 
-def measure(timeline: Path, watcher: Watcher | None = None) -> RunMetrics:
+def measure(timeline: Path) -> RunMetrics:
     records = read_timeline(timeline)
-    replay = _Replay(next(records), watcher)
+    replay = _Replay(next(records))
     for record in records:
         replay.take(record)
     return replay.finish()
@@ -63,9 +60,8 @@ def _summarize(reasons: list[str]) -> str:
 
 
 class _Replay:
-    def __init__(self, header: Record, watcher: Watcher | None) -> None:
+    def __init__(self, header: Record) -> None:
         self._header = header
-        self._watcher = watcher
         self._forwarding = Forwarding(header)
         self._usage = Usage(header)
         self._not_started = set(header["routers"])
@@ -160,8 +156,6 @@ class _Replay:
             self._verdict = self._forwarding.verdict()
         if self._activities:
             self._activities.observe(self._now, self._verdict, self._changes_now > 0)
-        if self._watcher:
-            self._watcher(self._now, self._forwarding, self._changes_now)
         self._unjudged, self._changes_now = False, 0
 
     def _advance(self, t: float) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from routebench.analysis.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_METRICS, RUN_RESULTS
 from routebench.errors import InputError
 from routebench.run.folder import RUNS_FOLDER, SWEEP_FILE
-from routebench.run.record import RunRecord, read_json
+from routebench.run.record import read_json
 from routebench.run.tables import EVENTS_FILE, RUNS_FILE, from_cell
 
 _NUMBERS = {*RUN_METRICS, *EVENT_METRICS, "seed", "at_s", "duration_s", "speedup"}
@@ -29,8 +29,9 @@ class Results:
         """The columns that tell cells apart: within a cell only the seed differs."""
         return list(dict.fromkeys([*self.swept, "protocol", "impl"]))
 
-    def record(self, run: str) -> RunRecord:
-        return RunRecord.read(self.folder / RUNS_FOLDER / Path(run).name)
+    def run_folder(self, run: str) -> Path:
+        """Where a run's manifest.json, timeline.jsonl and routes.json are."""
+        return self.folder / RUNS_FOLDER / Path(run).name
 
 
 def _read_table(path: Path, required: tuple[str, ...], metrics: tuple[str, ...]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from rich.text import Text
 from routebench.analysis.compare import Comparison
 from routebench.analysis.results import Results
 from routebench.analysis.statistics import NEVER_IS_WORST, Sample, describe, samples
-from routebench.report.wording import format_value, provenance
+from routebench.report.wording import format_statuses, format_value, provenance
 
 _HEADINGS = {
     "stabilization_s": "stabilization",
@@ -46,11 +46,6 @@ def _median(metric: str, of: Sequence[Sample]) -> str:
     return f"{text} ({figures['empty']} empty)" if 0 < figures["empty"] < len(values) else text
 
 
-def _statuses(counts: dict[str, int]) -> str:
-    single = sum(counts.values()) == 1
-    return ", ".join(status if single else f"{count} {status}" for status, count in counts.items() if count)
-
-
 def print_results(console: Console, results: Results) -> None:
     whole: defaultdict[tuple[str, ...], dict[str, Sample]] = defaultdict(dict)
     after_events: list[Sample] = []
@@ -65,7 +60,11 @@ def print_results(console: Console, results: Results) -> None:
         Text(f"\n{results.runs['scenario'].iloc[0]}: {provenance(results)}{medians}\n", style="bold")
     )
     rows = (
-        [*cell, _statuses(of["outage_s"].statuses), *(_median(metric, [of[metric]]) for metric in _HEADINGS)]
+        [
+            *cell,
+            format_statuses(of["outage_s"].statuses),
+            *(_median(metric, [of[metric]]) for metric in _HEADINGS),
+        ]
         for cell, of in whole.items()
     )
     print_table(console, [*keys, "status", *_HEADINGS.values()], rows, len(keys) + 1)

@@ -1,8 +1,27 @@
 """Numbers and provenance in words, the same in the terminal and on the page."""
 
+from collections.abc import Mapping
 from math import isnan
 
 from routebench.analysis.results import Results
+
+TITLES = {
+    "stabilization_s": "Stabilization",
+    "cumulative_instability_s": "Cumulative instability",
+    "outage_s": "Outage",
+    "loop_s": "Loops",
+    "probe_outage_s": "Probe outage",
+    "lost_packets": "Data packets lost",
+    "control_packets": "Routing packets",
+    "control_bytes": "Routing bytes",
+    "cpu_s": "CPU",
+    "memory_mb": "Memory a router",
+}
+
+
+def format_statuses(counts: Mapping[str, int]) -> str:
+    single = sum(counts.values()) == 1
+    return ", ".join(status if single else f"{count} {status}" for status, count in counts.items() if count)
 
 
 def format_value(metric: str, value: float) -> str:

@@ -9,7 +9,7 @@ from routebench.model.plan import Plan
 _ROUTERS_A_CORE = 8  # beyond this they queue for the CPU after an event, and that would be measured
 _SETUP_S = {"netns": 1.0, "mininet": 3.0, "docker": 3.0}
 _SETUP_S_A_ROUTER = {"netns": 0.02, "mininet": 0.1, "docker": 1.0}
-_SIMULATED_PORT_SECONDS_A_SECOND = {"default": 60_000, "fast": 20_000, "subsecond": 600}
+_SIMULATED_PORT_SECONDS_A_SECOND = {"default": 40_000, "fast": 10_000, "subsecond": 600}
 
 
 def _cores_needed(plan: Plan) -> int:
@@ -26,7 +26,7 @@ def default_jobs(plans: Collection[Plan]) -> int:
 
 def _seconds(plan: Plan) -> float:
     if plan.backend == "sim":
-        return 0.02 + plan.duration * len(plan.port) / _SIMULATED_PORT_SECONDS_A_SECOND[plan.profile]
+        return 0.15 + plan.duration * len(plan.port) / _SIMULATED_PORT_SECONDS_A_SECOND[plan.profile]
     setup = _SETUP_S[plan.backend] + _SETUP_S_A_ROUTER[plan.backend] * len(plan.routers)
     return setup + plan.duration / plan.speedup
 

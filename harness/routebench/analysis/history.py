@@ -1,0 +1,125 @@
+"""A run over time, at a size that fits on a page."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from routebench.analysis.forwarding import Forwarding
+from routebench.analysis.reader import Record, read_timeline
+
+_BINS = 600
+_RATE_BINS = 120
+_SNAPSHOT_PAIRS = 60_000  # over all snapshots
+_MOST_SNAPSHOTS = 150
+_MOST_PAIRS_SHOWN = 200
+
+Series = list[tuple[float, float]]  # the end of each interval, and the mean rate in it
+
+
+@dataclass
+class Snapshot:
+    start: float
+    end: float
+    wrong_pairs: int
+    pairs: list[tuple[str, str, str]]  # source, destination, fault
+
+
+@dataclass
+class History:
+    header: Record
+    periods: list[tuple[float, float, str]] = field(default_factory=list)  # waiting, loop, blackhole or stale
+    snapshots: list[Snapshot] = field(default_factory=list)  # of the wrong states that lasted longest
+    changes: Counter[float] = field(default_factory=Counter)
+    happenings: list[Record] = field(default_factory=list)  # the event, link and router records
+    rates: dict[str, Series] = field(default_factory=dict)
+
+
+def _instants(path: Path, see: Callable[[Record, bool], object]) -> Iterator[tuple[float, Forwarding, bool]]:
+    """Each instant at which forwarding changed, and whether every router had started by then."""
+    records = read_timeline(path)
+    header = next(records)
+    forwarding, not_started = Forwarding(header), set(header["routers"])
+    for t, group in groupby(records, key=lambda record: float(record["t"])):
+        changed = False
+        for record in group:
+            route_changed = t <= header["duration"] and forwarding.apply(record)
+            changed |= route_changed or record["kind"] in ("link", "router")
+            if record["kind"] == "router" and record["state"] == "running":
+                not_started.discard(record["router"])
+            see(record, route_changed)
+        if changed:
+            yield t, forwarding, not not_started
+
+
+def _state(forwarding: Forwarding, started: bool) -> str:
+    if not started:
+        return "waiting"
+    verdict = forwarding.verdict()
+    if forwarding.loops:
+        return "loop"
+    return "correct" if verdict.correct else "blackhole" if verdict.outage else "stale"
+
+
+class _Totals:
+    """Turns the running totals of many routers or flows into one rate."""
+
+    def __init__(self, duration: float) -> None:
+        self._least_gap = duration / _RATE_BINS * 0.9
+        self._readings: defaultdict[object, list[tuple[float, float]]] = defaultdict(list)
+
+    def add(self, source: object, t: float, total: float | None) -> None:
+        readings = self._readings[source]
+        if total is not None and (not readings or t - readings[-1][0] >= self._least_gap):
+            readings.append((t, total))
+
+    def series(self) -> Series:
+        sources = [np.array(readings).T for readings in self._readings.values() if len(readings) > 1]
+        if not sources:
+            return []
+        times = max(sources, key=lambda source: source.shape[1])[0]
+        total = sum(np.interp(times, *source) for source in sources)
+        return list(zip(times[1:].tolist(), (np.diff(total) / np.diff(times)).tolist(), strict=True))
+
+
+def read_history(path: Path) -> History:
+    history = History(header := next(read_timeline(path)))
+    duration, flows = header["duration"], header["flows"]
+    totals = {name: _Totals(duration) for name in ("throughput", "control", "cpu")}
+
+    def see(record: Record, route_changed: bool) -> None:
+        t, kind = record["t"], record["kind"]
+        if route_changed:
+            history.changes[round(int(t / duration * _BINS) * duration / _BINS, 6)] += 1
+        elif kind in ("event", "link", "router"):
+            history.happenings.append(record)
+        elif kind == "sample":
+            totals["control"].add(record["router"], t, record["control_bytes"] * 8)
+            totals["cpu"].add(record["router"], t, record.get("cpu_s"))
+        elif kind == "flow" and not flows[record["flow"]]["probe"]:
+            totals["throughput"].add(
+                record["flow"], t, record["delivered"] * flows[record["flow"]]["size"] * 8
+            )
+
+    states = [(0.0, "waiting")]
+    states += [(t, _state(forwarding, started)) for t, forwarding, started in _instants(path, see)]
+    spans = [(t, end, state) for (t, state), (end, _) in pairwise([*states, (duration, "")]) if end > t]
+    candidates: list[tuple[bool, float, float, float]] = []
+    for state, group in groupby(spans, key=lambda span: span[2]):
+        period = list(group)
+        if state != "correct":
+            history.periods.append((period[0][0], period[-1][1], state))
+        if state not in ("correct", "waiting"):
+            longest = max(period, key=lambda span: span[1] - span[0])
+            candidates += ((span is longest, span[1] - span[0], span[0], span[1]) for span in period)
+    history.rates = {name: series for name, total in totals.items() if (series := total.series())}
+    most = min(_MOST_SNAPSHOTS, max(_SNAPSHOT_PAIRS // len(header["routers"]) ** 2, 4))
+    chosen = {start: end for _, _, start, end in sorted(candidates, reverse=True)[:most]}
+    for t, forwarding, _ in _instants(path, lambda *_: None):
+        if t in chosen:
+            pairs = [(*pair, fault) for pair, fault in forwarding.faults().items()]
+            history.snapshots.append(Snapshot(t, chosen[t], len(pairs), pairs[:_MOST_PAIRS_SHOWN]))
+    return history

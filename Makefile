@@ -6,7 +6,7 @@ BIN := .venv/bin
 ROUTEBENCH := $(BIN)/routebench
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-LAB_PACKAGES := iproute2 nftables clang libbpf-dev
+LAB_PACKAGES := iproute2 nftables clang
 PACKAGES_netns := $(LAB_PACKAGES)
 PACKAGES_mininet := $(LAB_PACKAGES) mininet net-tools
 PACKAGES_docker := $(LAB_PACKAGES) debootstrap
@@ -56,3 +56,5 @@ lint: .venv/installed-dev ## ruff on all code, mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+include $(wildcard make/*.mk)

@@ -24,7 +24,7 @@ from tests.dopt.chain import UDP_SEGMENT, build_chain
 
 _BATCH = 40
 _HEADERS = 40 + 8
-_TURN_S = 0.02
+_TURN_S = 0.002  # shorter than a time slice, so that on a busy machine most turns still run undisturbed
 
 
 class Rates(NamedTuple):
@@ -69,7 +69,7 @@ def _measure(size, turns):
     return [statistics.median(column) for column in zip(*rates, strict=True)]
 
 
-def packets_per_second(size=1500, turns=101):
+def packets_per_second(size=1500, turns=501):
     """`size` is that of the stations' IP packets. It runs in namespaces of its own, which end with it."""
     if reason := why_unavailable():
         raise PrerequisiteError(reason)

@@ -258,3 +258,24 @@ def test_a_query_for_an_unknown_route_gets_an_infinite_reply_and_adds_the_route(
     inject_next(sim, "r2", "r1", opcode, route("192.0.2.0/24"))
     assert [(seen.type, seen.route("192.0.2.0/24")["reachable"]) for seen in tap] == [("reply", False)]
     assert sim.routes("r1")["192.0.2.0/24"] == ["r2"]
+
+
+def test_a_reused_sequence_number_is_a_duplicate_only_with_the_same_routes():
+    sim = lab()
+    sim.run_for(1)
+    [neighbor] = sim.show("r1", "neighbors")
+    duplicates = counter(sim, "r1", "dropped.duplicate")
+    for prefix in ("192.0.2.0/25", "192.0.2.128/25", "192.0.2.128/25"):
+        inject(sim, "r2", "r1", Message(Opcode.UPDATE, 0, neighbor["sequence"] + 1, 0, 1, (route(prefix),)))
+    assert {"192.0.2.0/25", "192.0.2.128/25"} <= set(sim.routes("r1"))
+    assert counter(sim, "r1", "dropped.duplicate") == duplicates + 1
+
+
+@pytest.mark.parametrize(("release", "poisoned"), [((8, 4), False), ((12, 4), True)], ids=["frr", "ios"])
+def test_frr_is_spared_the_poison_that_tells_it_nothing(monkeypatch, release, poisoned):
+    monkeypatch.setattr("routerd.eigrp.interface._RELEASE", release)
+    sim = lab()
+    tap = Tap(sim)
+    sim.run_for(1)
+    assert any(seen.sender == "r1" for seen in tap.about("r2")) == poisoned
+    assert is_correct(sim)

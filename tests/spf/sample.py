@@ -32,13 +32,13 @@ def _read(text):
 
 
 def table(routes, routers, names, router_at):
-    """`show routes` and `show routers` in the same form. `router_at` gives the number of a next hop."""
+    """`show routes` and `show routers` in the same form. A prefix named None is left out."""
 
     def last(dotted):
         return int(dotted.split(".")[-1])
 
-    # OSPFv3 adds a host route to each end of a virtual link.
-    named = [(names[row["prefix"]], row) for row in routes if not row["prefix"].endswith("/128")]
+    # Loopbacks, and OSPFv3's routes to the ends of virtual links, are not in the RFC's tables.
+    named = [(names[row["prefix"]], row) for row in routes if not row["prefix"].endswith(("/32", "/128"))]
     return {
         (name, str(last(row["area"])) if row["area"] else "*"): (
             row["type"],
@@ -47,6 +47,7 @@ def table(routes, routers, names, router_at):
             [last(router) for router in row["advertised_by"]],
         )
         for name, row in named + [(f"RT{last(row['router'])}", row) for row in routers]
+        if name
     }
 
 

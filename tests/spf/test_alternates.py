@@ -36,6 +36,17 @@ def test_the_alternate_is_used_before_any_computation(version, loss, lfa, at_onc
     assert node.next_routers(domain.loopback(4)) == [3]
 
 
+def test_the_alternate_is_used_though_the_far_ends_lsa_came_first():
+    domain = point_to_point(3, *FIGURE_1).start(lfa=True, **SLOW)
+    node, link = domain.nodes[1], domain.links[0]
+    link.up = False
+    for area, lsa in domain.originate():
+        if lsa.router == 2:
+            node.hear(area, lsa)
+    node.routing.neighbor_down(link.number, 2)
+    assert node.next_routers(domain.loopback(4)) == [3]
+
+
 @pytest.mark.parametrize(("cost", "alternates"), [(16, 1), (17, 0)])
 def test_a_neighbor_that_might_send_it_back_is_no_alternate(cost, alternates):
     domain = point_to_point(3, *FIGURE_1[:3], (3, 4, cost)).start(lfa=True)

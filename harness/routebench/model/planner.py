@@ -1,6 +1,5 @@
 """Scenario -> plans: one for each point of the sweep, protocol, implementation and seed, in that nesting."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast, get_args
@@ -51,27 +50,16 @@ def plan_runs(
         for key, value in given.items()
         if value is not None
     ]
-    axes = [axis for axis in scenario.axes if axis.labelled or given.get(axis.column) is None]
-    points_left = math.prod(len(axis.choices) for axis in axes)
-    uniform = not any(axis.labelled or axis.column in ("topology", *given) for axis in axes)
     plans: list[Plan] = []
     passed: set[str] = set()
     parts = 0
-    for point in scenario.points(flags):
+    for point in _points_within_limits(scenario, flags):
         spec = point.spec
-        # Where the points are alike, the first one tells whether the sweep is too large.
-        ahead = points_left if uniform else 1
         with placed_in(point.data):
-            if len(plans) + ahead * len(spec.protocol) * len(spec.impl) * spec.repeat > limits.RUNS:
-                raise SettingError(
-                    ("repeat" if spec.repeat > 1 else "sweep",),
-                    f"more runs than the limit of {limits.RUNS:,}; sweep or repeat less",
-                )
             firsts = list(_plan_point(scenario, point, cast(BackendName, backend), pcap, passed))
-            size = _size(firsts[0])
-            if parts + ahead * size > limits.SWEPT_PARTS:
-                raise SettingError(("sweep",), "the sweep is over the limit for a lab of this size; split it")
-        parts, points_left = parts + size, points_left - 1
+            externals = sum(len(router.config.externals) for router in firsts[0].routers)
+            parts += len(firsts[0].events) + len(firsts[0].flows) + externals
+            _check_parts(parts)
         plans += [
             replace(plan, seed=number, resolved={**plan.resolved, "seed": number})
             for plan in firsts
@@ -80,9 +68,25 @@ def plan_runs(
     return plans
 
 
-def _size(plan: Plan) -> int:
-    routers = sum(1 + len(router.ports) + len(router.config.externals) for router in plan.routers)
-    return routers + len(plan.events) + len(plan.flows)
+def _points_within_limits(scenario: Scenario, flags: Sequence[Assignment]) -> list[Point]:
+    """Counts before anything is planned, so that the refusal is quick."""
+    points, runs, parts = [], 0, 0
+    for point in scenario.points(flags):
+        spec, topology = point.spec, point.topology.spec
+        runs += len(spec.protocol) * len(spec.impl) * spec.repeat
+        parts += len(topology.routers) + sum(len(link.ends) for link in topology.links)
+        with placed_in(point.data):
+            _check_parts(parts)
+            if runs > limits.RUNS:
+                place = ("repeat" if spec.repeat > 1 else "sweep",)
+                raise SettingError(place, f"more runs than the limit of {limits.RUNS:,}; sweep or repeat less")
+        points.append(point)
+    return points
+
+
+def _check_parts(parts: int) -> None:
+    if parts > limits.SWEPT_PARTS:
+        raise SettingError(("sweep",), "the sweep is over the limit for a lab of this size; split it")
 
 
 def _plan_point(

@@ -154,6 +154,8 @@ class _Builder:
                     raise here.error("<< merges keys and values; give it an alias of a mapping")
             elif key in table:
                 first = table.places[key].line
+                if "secret" in table and key != "secret":  # an unquoted one may have split at its commas
+                    raise here.error("a duplicate key beside a secret; remove it, and quote the secret")
                 raise here.error(f"duplicate key {key!r}, first on line {first or 1}; remove or rename one")
             else:
                 table.put(str(key), value, here)

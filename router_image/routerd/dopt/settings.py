@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
+from routerd.core.address import is_link_local, is_multicast
 from routerd.core.config import InterfaceConfig, RouterConfig
 from routerd.core.settings import PER_INTERFACE, Between, Duration, Rate, SettingError
 
@@ -58,6 +59,8 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
     for external in config.externals:
         if external.type != 2 or external.tag or external.forwarding:
             raise SettingError(("externals",), "dopt carries a prefix and a metric only; remove the rest")
+        if is_multicast(external.prefix.network) or is_link_local(external.prefix.network):
+            raise SettingError(("externals",), f"{external.prefix} is multicast or link-local; remove it")
     for interface in config.interfaces:
         if not interface.passive and settings.report_interval > settings_of(interface).dead / 2:
             raise SettingError(

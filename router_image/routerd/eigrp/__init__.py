@@ -17,5 +17,6 @@ Deliberate deviations (docs/eigrp.md has the whole list, with reasons):
 - A neighbour that ties with the best path but fails the feasibility condition starts a computation.
 - An active route keeps forwarding through a successor that is no farther than it was.
 - The wide TLVs follow Cisco's routers where they differ from the RFC's drawings.
+- Two faults of FRR's eigrpd are tolerated: reused sequence numbers, and misread poison.
 - Graceful restart, summaries, K6 and topologies other than the base are not built.
 """

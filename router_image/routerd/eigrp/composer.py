@@ -98,8 +98,9 @@ class Composer:
                         neighbor.told.pop(prefix, None)
                 return believed.withdrawn() if believed else None
             if self._is_poisoned(route):
-                known = all(advert and not advert.reachable for advert in told)
-                return None if known else route.advert.withdrawn()
+                needed = any(advert and advert.reachable for advert in told)
+                customary = None in told and not any(neighbor.misreads_poison for neighbor in audience)
+                return route.advert.withdrawn() if needed or customary else None
             return None if all(advert == route.advert for advert in told) else route.advert
 
         return self._fill(Opcode.UPDATE, marks, audience, news)

@@ -18,7 +18,7 @@ from routerd.eigrp.metric import from_wire, interface_vector
 from routerd.eigrp.neighbor import Neighbor
 from routerd.eigrp.packet import Message, Opcode
 from routerd.eigrp.settings import Settings
-from routerd.eigrp.transport import Transport
+from routerd.eigrp.transport import Transport, gist
 
 CHANNEL = Channel("eigrp", wire.IP_PROTOCOL, groups=tuple(wire.ALL_ROUTERS.values()))
 _RELEASE = (1, 0)
@@ -223,7 +223,7 @@ class Link:
                 self._context.drop("neighbor_limit")
                 return None
             neighbor = self._add(address)
-        neighbor.hold, neighbor.stub = parameters.hold, stub
+        neighbor.hold, neighbor.stub, neighbor.software = parameters.hold, stub, software
         neighbor.wide = self.settings.metric == "wide" and bool(software and software.tlv_version >= (2, 0))
         return neighbor
 
@@ -237,7 +237,7 @@ class Link:
         if fresh_init:
             if neighbor.up:
                 neighbor = self._start_again(neighbor)
-            neighbor.received = message.sequence
+            neighbor.received, neighbor.received_gist = message.sequence, gist(message)
         # The acknowledgement of our INIT counts only once we have theirs, so one timer covers both.
         acknowledged = (
             neighbor.received and not multicast and self.transport.acknowledge(neighbor, message.ack)
@@ -285,7 +285,7 @@ class Link:
     def _start_again(self, old: Neighbor) -> Neighbor:
         self._remove([old], "peer restarted")
         new = self._add(old.address)
-        new.hold, new.stub, new.wide = old.hold, old.stub, old.wide
+        new.hold, new.stub, new.software, new.wide = old.hold, old.stub, old.software, old.wide
         new.hold_timer.start(new.hold)
         return new
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from routerd.core.address import Address, Prefix
 from routerd.core.timers import Clock
 from routerd.eigrp.metric import Advert
-from routerd.eigrp.packet import Opcode
+from routerd.eigrp.packet import Opcode, Software
 
 if TYPE_CHECKING:
     from routerd.eigrp.interface import Link
@@ -37,10 +37,12 @@ class Neighbor:
         self.hold = 0
         self.hold_timer = clock.timer(lambda: expire(self))
         self.stub = False
+        self.software: Software | None = None
         self.wide = False
         self.plain_hello: bytes | None = None  # the last hello, if the same again can only mean "still here"
 
         self.received = 0  # the last sequence number accepted; 0 before its INIT
+        self.received_gist: object = None  # what that packet was about
         self.ack_due = False
         self.conditional: int | None = None  # in CR mode: the multicast that was announced, or 0 for any
 
@@ -60,6 +62,13 @@ class Neighbor:
         self.owed_end_of_table = False
         self.told: dict[Prefix, Advert] = {}
         self.has_queried: dict[Prefix, None] = {}
+
+    @property
+    def misreads_poison(self) -> bool:
+        """FRR's eigrpd drops a good route when another neighbour poisons it. Its hello has the classic TLV
+        version, and a release between ours and IOS 12. A wrong guess only saves a packet."""
+        software = self.software
+        return software is not None and software.tlv_version < (2, 0) and 1 < software.release[0] < 12
 
     def measure(self, round_trip: float) -> None:
         self.srtt = round_trip if self.srtt is None else 0.8 * self.srtt + 0.2 * round_trip

@@ -10,7 +10,7 @@ from routerd.core.address import Address
 from routerd.core.engine import Context
 from routerd.eigrp.composer import Composer, Content
 from routerd.eigrp.neighbor import MAX_RTO, Neighbor, Reliable
-from routerd.eigrp.packet import CONDITIONAL_RECEIVE, INIT, Laggards, Message, NextMulticast, Opcode
+from routerd.eigrp.packet import CONDITIONAL_RECEIVE, INIT, Laggards, Message, NextMulticast, Opcode, RouteTlv
 
 if TYPE_CHECKING:
     from routerd.eigrp.interface import Link
@@ -25,6 +25,11 @@ def sequence_numbers(first: int) -> Iterator[int]:
     yield from range(first, 2**32)
     while True:
         yield from range(1, 2**32)
+
+
+def gist(message: Message) -> object:
+    """What a retransmission shares with its original. FRR's eigrpd gives one number to different packets."""
+    return message.opcode, [tlv for tlv in message.tlvs if isinstance(tlv, RouteTlv)]
 
 
 class Transport:
@@ -61,10 +66,13 @@ class Transport:
         if ahead >= 2**31:
             self._context.drop("out_of_order")
             return False
-        neighbor.received, neighbor.ack_due = message.sequence, True
-        if not ahead:
+        neighbor.ack_due = True
+        about = gist(message)
+        if not ahead and about == neighbor.received_gist:
             self._context.drop("duplicate")
-        return ahead > 0
+            return False
+        neighbor.received, neighbor.received_gist = message.sequence, about
+        return True
 
     def send_ack(self, neighbor: Neighbor) -> None:
         neighbor.ack_due = False

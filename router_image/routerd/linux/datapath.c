@@ -57,12 +57,13 @@ union header {
 
 struct stamp {
 	u64 hash;
-	u32 mtu, size;
+	u32 port;
+	u16 mtu, size;
 	union header header;
 };
 
 struct port {
-	u64 report_interval, reported_at, answered_at, read_position;
+	u64 reported_at, answered_at, read_position;
 };
 
 struct sender {
@@ -83,12 +84,14 @@ struct report {
 	union header header;  // OWN_PACKET: the sender's address
 };
 
-// The loader puts a map in the place of each.
+// The loader puts a map in the place of each, and a number in the place of the last.
 extern char stamps;   // ifindex -> struct stamp
-extern char ports;    // ifindex -> struct port
+extern char ports;    // stamp.port -> struct port
 extern char senders;  // struct sender -> struct heard
-extern char in_hand;  // 0 -> struct report, for each CPU
 extern char reports;  // a ring of struct report
+extern char report_interval;
+
+#define REPORT_INTERVAL_NS ((u64)&report_interval)
 
 INLINE u64 hash_of(const union header *header, u32 size)
 {
@@ -138,7 +141,7 @@ INLINE int report_data(struct port *port, u32 ifindex)
 {
 	u64 now = ktime_ns();
 
-	if (now - port->reported_at >= port->report_interval) {
+	if (now - port->reported_at >= REPORT_INTERVAL_NS) {
 		u64 position = ring_query(&reports, RING_READ_POSITION);
 		u32 report[4] = {DATA_SENT, ifindex};
 
@@ -159,8 +162,10 @@ PROGRAM(add_header)
 	u32 ifindex = skb->ifindex;
 
 	struct stamp *stamp = map_lookup(&stamps, &ifindex);
-	struct port *port = map_lookup(&ports, &ifindex);
-	if (!stamp || !port || !read_frame(skb, &frame))
+	if (!stamp)
+		return TC_NEXT_FILTER;
+	struct port *port = map_lookup(&ports, &stamp->port);
+	if (!port || !read_frame(skb, &frame))
 		return TC_NEXT_FILTER;
 	// RFC 8200 4.1: nothing may come before Hop-by-Hop Options. The rest is the link's own business.
 	if (frame.next_header == HOP_BY_HOP || frame.destination[0] == 0xFF || is_link_local(frame.destination) ||
@@ -187,70 +192,59 @@ PROGRAM(add_header)
 	return TC_NEXT_FILTER;
 }
 
-// On tc ingress. The firewall comes later and may yet drop the packet, so the header is only put in hand.
+// Report what differs from this sender's last, and a header that rode on data once an interval as well.
+INLINE void report_if_due(struct report *report, u32 size)
+{
+	struct heard now = {hash_of(&report->header, size), ktime_ns()};
+	struct heard *last = map_lookup(&senders, &report->sender);
+
+	if (last && last->hash == now.hash &&
+	    (report->sender.is_own_packet || now.reported_at - last->reported_at < REPORT_INTERVAL_NS))
+		return;
+	if (ring_output(&reports, report, __builtin_offsetof(struct report, header) + size, 0))
+		return;  // the ring is full, so the next packet tries again
+	if (last)
+		*last = now;
+	else
+		map_update(&senders, &report->sender, &now, 0);
+}
+
+// On tc ingress.
 PROGRAM(strip_header)
 {
 	struct frame frame;
-	u32 zero = 0;
+	struct report report = {};
+	union header *header = &report.header;
 
-	struct report *report = map_lookup(&in_hand, &zero);
-	if (!report)
-		return TC_NEXT_FILTER;
-	union header *header = &report->header;
-	report->kind = 0;
 	if (!read_frame(skb, &frame) || frame.next_header != DESTINATION_OPTIONS ||
 	    load_bytes(skb, PAYLOAD, header, SHORTEST))
 		return TC_NEXT_FILTER;
-
-	u64 size = header->size * 8 + 8;
-	u32 payload_size = big_endian(frame.payload_size);
 	if (header->option != THESIS_OPTION && header->option != DEFAULT_OPTION)
 		return TC_NEXT_FILTER;
+	u64 size = header->size * 8 + 8;
+	u32 payload_size = big_endian(frame.payload_size);
 	if (size < SHORTEST || size > LONGEST || size > payload_size || header->option_size != size - 4)
 		return TC_NEXT_FILTER;
-	report->sender.ifindex = skb->ifindex;
-	__builtin_memcpy(report->sender.mac, frame.from_mac, 6);
+	report.sender.ifindex = skb->ifindex;
+	__builtin_memcpy(report.sender.mac, frame.from_mac, 6);
 
 	if (is_link_local(frame.source)) {  // the daemon's socket gets it; only whose MAC this is matters here
+		report.kind = OWN_PACKET;
+		report.sender.is_own_packet = 1;
 		__builtin_memcpy(header, frame.source, 16);
-		report->kind = OWN_PACKET;
+		report_if_due(&report, 16);
 		return TC_NEXT_FILTER;
 	}
 	if (size > SHORTEST && load_bytes(skb, PAYLOAD, header, size))
 		return TC_NEXT_FILTER;
+	u8 next_header = header->next_header;
+	header->next_header = NO_NEXT_HEADER;  // what it rides on is no news
+	report.kind = HEADER_RIDDEN;
+	report_if_due(&report, size);
+
 	if (adjust_room(skb, -(int)size, ROOM_AFTER_IP, ROOM_FIXED_GSO | ROOM_KEEP_CHECKSUM))
 		return TC_NEXT_FILTER;
-	if (set_payload(skb, &frame, payload_size - size, header->next_header, RECOMPUTE_CHECKSUM))
+	if (set_payload(skb, &frame, payload_size - size, next_header, RECOMPUTE_CHECKSUM))
 		return TC_DROP;
-	header->next_header = NO_NEXT_HEADER;
-	report->kind = HEADER_RIDDEN;
 	return TC_NEXT_FILTER;
-}
-
-// The filter of a packet socket that takes nothing. It sees what the firewall let pass, on the same CPU.
-PROGRAM(report_header)
-{
-	u32 zero = 0, ifindex = skb->ifindex;
-
-	struct report *report = map_lookup(&in_hand, &zero);
-	if (!report || !report->kind || report->sender.ifindex != ifindex)
-		return 0;
-	struct port *port = map_lookup(&ports, &ifindex);
-	struct sender sender = report->sender;
-	struct heard now = {};
-
-	sender.is_own_packet = report->kind == OWN_PACKET;  // kept apart: it is reported once, not at each interval
-	now.hash = hash_of(&report->header, sender.is_own_packet ? 16 : report->header.size * 8 + 8);
-	now.reported_at = ktime_ns();
-	struct heard *last = map_lookup(&senders, &sender);
-	int is_due = !last || last->hash != now.hash ||
-		     (port && !sender.is_own_packet && now.reported_at - last->reported_at >= port->report_interval);
-	if (is_due && !ring_output(&reports, report, sizeof *report, 0)) {
-		if (last)
-			*last = now;
-		else
-			map_update(&senders, &sender, &now, 0);
-	}
-	report->kind = 0;
-	return 0;
 }

@@ -32,7 +32,6 @@ class Datapath(Sockets):
     def __init__(self, loop: Loop, channel: Channel) -> None:
         super().__init__(loop, channel)
         settings: Settings = loop.router.context.settings("dopt", None)
-        self._report_interval = settings.report_interval / loop.speedup
         self._stamps: dict[int, bytes | None] = {}
         self._addresses: dict[tuple[int, bytes], Address] = {}  # link-local, by interface and MAC
         self._looked_up_at = -inf
@@ -40,7 +39,7 @@ class Datapath(Sockets):
         if settings.riding == "never":
             return
         try:
-            self._programs = Programs(2 * len(loop.router.config.interfaces))
+            self._programs = Programs(2 * len(loop.router.config.interfaces), settings.report_interval / loop.speedup)
         except Unavailable as error:
             if settings.riding == "always":
                 raise StartError(f"dopt's header cannot ride on data: {error}") from None
@@ -51,7 +50,7 @@ class Datapath(Sockets):
     def interface_changed(self, interface: Interface) -> None:
         super().interface_changed(interface)
         if self._programs:
-            self._programs.attach(interface.index, self._report_interval)
+            self._programs.attach(interface.index)
             self._programs.stamp(interface.index, self._stamps.get(interface.index), interface.mtu)
             _set_ipv6_mtu(interface, max(_IPV6_MINIMUM_MTU, interface.mtu - HEADROOM))
 
@@ -80,7 +79,7 @@ class Datapath(Sockets):
             if report.kind == DATA_SENT:
                 self.loop.data_sent(report.interface)
             elif report.kind == OWN_PACKET:
-                self._remember(report.interface, report.mac, report.data[:16])
+                self._remember(report.interface, report.mac, report.data)
             elif report.interface in self._interfaces:
                 self._deliver_ridden(report)
 
@@ -92,9 +91,8 @@ class Datapath(Sockets):
         if source is None or destination is None:
             self.loop.counters["dropped.unknown_sender"] += 1
             return
-        header = report.data[: report.data[1] * 8 + 8]
         self.loop.counters["ridden"] += 1
-        self.loop.deliver(Packet(self.channel, report.interface, source, destination, header, ridden=True))
+        self.loop.deliver(Packet(self.channel, report.interface, source, destination, report.data, ridden=True))
 
     def _remember(self, index: int, mac: bytes, address: Address) -> None:
         if len(self._addresses) >= _ADDRESSES_KEPT:

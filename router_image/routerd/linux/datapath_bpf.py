@@ -8,8 +8,8 @@ import struct
 from collections.abc import Mapping
 from contextlib import suppress
 
-HASH, PER_CPU_ARRAY, LRU_HASH, _RING = 1, 6, 9, 27  # map types
-SOCKET_FILTER, TC_CLASSIFIER = 1, 3  # program types
+HASH, ARRAY, LRU_HASH, _RING = 1, 2, 9, 27  # map types
+_TC_CLASSIFIER = 3
 
 _MAP_CREATE, _MAP_UPDATE, _MAP_DELETE, _PROG_LOAD = 0, 2, 3, 5
 _SYSCALLS = {"x86_64": 321, "aarch64": 280, "riscv64": 280, "loongarch64": 280, "ppc64le": 361}
@@ -103,16 +103,20 @@ def _sections(elf: bytes) -> dict[str, bytes]:
     return {_text(bodies[names], header[0]): body for header, body in zip(headers, bodies, strict=True)}
 
 
-def load_program(elf: bytes, name: str, kind: int, maps: Mapping[str, Map]) -> int:
-    """Load the section `name`, with each `extern` that it uses bound to the map of that name."""
+def load_classifier(elf: bytes, name: str, externs: Mapping[str, Map | int]) -> int:
+    """Load the section `name`. The address of each `extern` becomes the map or the number of that name."""
     sections = _sections(elf)
     code = bytearray(sections[name])
     for offset, _, symbol in _RELOCATION.iter_unpack(sections[f".rel{name}"]):
         (symbol_name,) = struct.unpack_from("<I", sections[".symtab"], symbol * _SYMBOL_SIZE)
-        code[offset + 1] |= _PSEUDO_MAP_FD << 4
-        struct.pack_into("<I", code, offset + 4, maps[_text(sections[".strtab"], symbol_name)].fd)
+        value = externs[_text(sections[".strtab"], symbol_name)]
+        if isinstance(value, Map):
+            code[offset + 1] |= _PSEUDO_MAP_FD << 4
+            value = value.fd
+        struct.pack_into("<I", code, offset + 4, value & 0xFFFFFFFF)
+        struct.pack_into("<I", code, offset + 12, value >> 32)
     instructions, licence = bytes(code), b"Apache-2.0"
-    program = struct.pack("=IIQQ", kind, len(code) // 8, _pointer(instructions), _pointer(licence))
+    program = struct.pack("=IIQQ", _TC_CLASSIFIER, len(code) // 8, _pointer(instructions), _pointer(licence))
     try:
         return _bpf(_PROG_LOAD, program + struct.pack("=IIQ8x16s", 0, 0, 0, name.encode()))
     except OSError as error:

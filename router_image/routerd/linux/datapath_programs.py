@@ -15,10 +15,9 @@ from routerd.linux.netlink import NLM_F_ACK, NLM_F_CREATE, U32, Netlink, attribu
 
 DATA_SENT, HEADER_RIDDEN, OWN_PACKET = 1, 2, 3
 
-_STAMP = struct.Struct("=QII")  # hash, MTU, size; then the header
-_PORT = struct.Struct("=Q24x")  # the report interval; then the program's own state
+_STAMP = struct.Struct("=QIHH")  # hash, port, MTU, size; then the header
 _REPORT = struct.Struct("=II6s2x")  # kind, ifindex, MAC; then the header
-_SENDER_SIZE, _HEARD_SIZE = 12, 16
+_PORT_SIZE, _SENDER_SIZE, _HEARD_SIZE = 24, 12, 16
 _SENDERS_KEPT = 2048
 _RING_SIZE = max(1 << 16, mmap.PAGESIZE)
 
@@ -30,14 +29,13 @@ _CLSACT_HANDLE, _CLSACT, _INGRESS, _EGRESS = 0xFFFF0000, 0xFFFFFFF1, 0xFFFFFFF2,
 _ETH_P_IPV6 = 0x86DD
 # Always the same place, so a new daemon's filters replace those that a killed one left.
 _FILTER_HANDLE, _FILTER_INFO = 1, 60 << 16 | socket.htons(_ETH_P_IPV6)
-_SO_ATTACH_BPF = 50
 
 
 class Report(NamedTuple):
     kind: int
     interface: int
     mac: bytes
-    data: bytes  # the header and then padding; for OWN_PACKET the sender's address
+    data: bytes  # the header, or for OWN_PACKET the sender's address
 
 
 def _hash(header: bytes) -> int:
@@ -51,10 +49,11 @@ def _hash(header: bytes) -> int:
 class Programs:
     """Raises `Unavailable`. Interfaces are those of the network namespace in which it is made."""
 
-    def __init__(self, interfaces: int) -> None:
+    def __init__(self, interfaces: int, report_interval: float) -> None:
+        """`report_interval` is in real seconds."""
         with ExitStack() as self._resources:
             try:
-                self._load(max(1, interfaces))
+                self._load(interfaces, report_interval)
             except PermissionError:
                 raise Unavailable(
                     "this user may not load eBPF; run as root (in a container, add CAP_BPF and CAP_PERFMON)"
@@ -64,56 +63,50 @@ class Programs:
                     f"the kernel cannot load dopt's eBPF program ({error.strerror}); use Linux 5.15 or later"
                 ) from None
             self._resources = self._resources.pop_all()
-        self._watchers: dict[int, socket.socket] = {}
+        self._ports: dict[int, int] = {}  # by ifindex: its place in the map `ports`
 
-    def _load(self, interfaces: int) -> None:
+    def _load(self, interfaces: int, report_interval: float) -> None:
         def kept(new: bpf.Map) -> bpf.Map:
             self._resources.callback(new.close)
             return new
 
         self.ring = bpf.Ring(_RING_SIZE)
-        self._maps = {
-            "reports": kept(self.ring),
-            "stamps": kept(bpf.Map(bpf.HASH, U32.size, _STAMP.size + HEADROOM, interfaces)),
-            "ports": kept(bpf.Map(bpf.HASH, U32.size, _PORT.size, interfaces)),
+        kept(self.ring)
+        self._stamps = kept(bpf.Map(bpf.HASH, U32.size, _STAMP.size + HEADROOM, interfaces))
+        externs: dict[str, bpf.Map | int] = {
+            "reports": self.ring,
+            "stamps": self._stamps,
+            "ports": kept(bpf.Map(bpf.ARRAY, U32.size, _PORT_SIZE, interfaces)),
             "senders": kept(bpf.Map(bpf.LRU_HASH, _SENDER_SIZE, _HEARD_SIZE, _SENDERS_KEPT)),
-            "in_hand": kept(bpf.Map(bpf.PER_CPU_ARRAY, U32.size, _REPORT.size + HEADROOM, 1)),
+            "report_interval": round(report_interval * 1e9),
         }
         code = object_code()
         self._programs = {}
-        for name in ("add_header", "strip_header", "report_header"):
-            kind = bpf.SOCKET_FILTER if name == "report_header" else bpf.TC_CLASSIFIER
-            self._programs[name] = bpf.load_program(code, name, kind, self._maps)
-            self._resources.callback(os.close, self._programs[name])
+        for parent, name in ((_INGRESS, "strip_header"), (_EGRESS, "add_header")):
+            self._programs[parent] = bpf.load_classifier(code, name, externs)
+            self._resources.callback(os.close, self._programs[parent])
         self.netlink = Netlink()
         self._resources.callback(self.netlink.close)
 
-    def attach(self, index: int, report_interval: float) -> None:
-        """`report_interval` is in real seconds."""
-        if index in self._watchers:
+    def attach(self, index: int) -> None:
+        if index in self._ports:
             return
-        self._maps["ports"].set(U32.pack(index), _PORT.pack(round(report_interval * 1e9)))
         qdisc = _TCMSG.pack(0, index, _CLSACT_HANDLE, _CLSACT, 0) + attribute(_TCA_KIND, b"clsact\0")
         self.netlink.ask(_RTM_NEWQDISC, qdisc, NLM_F_ACK | NLM_F_CREATE)
-        for parent, name in ((_INGRESS, "strip_header"), (_EGRESS, "add_header")):
+        for parent, program in self._programs.items():
             options = (
-                attribute(_TCA_BPF_FD, U32.pack(self._programs[name]))
+                attribute(_TCA_BPF_FD, U32.pack(program))
                 + attribute(_TCA_BPF_NAME, b"dopt\0")
                 + attribute(_TCA_BPF_FLAGS, U32.pack(_DIRECT_ACTION))
             )
             body = _filter(index, parent) + attribute(_TCA_OPTIONS, options)
             self.netlink.ask(_RTM_NEWTFILTER, body, NLM_F_ACK | NLM_F_CREATE)
-        name = socket.if_indextoname(index)
-        watcher = self._watchers[index] = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, 0)
-        watcher.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_BPF, self._programs["report_header"])
-        watcher.bind((name, _ETH_P_IPV6))
+        self._ports[index] = min(set(range(len(self._ports) + 1)).difference(self._ports.values()))
 
     def detach(self, index: int) -> None:
-        for name in ("stamps", "ports"):
-            self._maps[name].discard(U32.pack(index))
-        if index not in self._watchers:
+        if self._ports.pop(index, None) is None:
             return
-        self._watchers.pop(index).close()
+        self._stamps.discard(U32.pack(index))
         for parent in (_EGRESS, _INGRESS):
             try:
                 self.netlink.ask(_RTM_DELTFILTER, _filter(index, parent), NLM_F_ACK)
@@ -123,9 +116,10 @@ class Programs:
 
     def stamp(self, index: int, header: bytes | None, mtu: int) -> None:
         if header is None:
-            self._maps["stamps"].discard(U32.pack(index))
-        else:
-            self._maps["stamps"].set(U32.pack(index), _STAMP.pack(_hash(header), mtu, len(header)) + header)
+            self._stamps.discard(U32.pack(index))
+        elif index in self._ports:
+            start = _STAMP.pack(_hash(header), self._ports[index], min(mtu, 0xFFFF), len(header))
+            self._stamps.set(U32.pack(index), start + header)
 
     def take_reports(self) -> list[Report]:
         records = self.ring.take()
@@ -133,7 +127,7 @@ class Programs:
 
     def close(self) -> None:
         with self._resources:
-            for index in list(self._watchers):
+            for index in list(self._ports):
                 with suppress(OSError):
                     self.detach(index)
 
@@ -145,7 +139,7 @@ def _filter(index: int, parent: int) -> bytes:
 def why_unavailable() -> str | None:
     """The cause and the fix if this process cannot put the header on data. It attaches nothing."""
     try:
-        Programs(1).close()
+        Programs(1, 1.0).close()
     except Unavailable as error:
         return str(error)
     return None

@@ -195,26 +195,6 @@ def _plain(name: str, value: Any) -> Any:
     return dotted(value) if name in _DOTTED_FIELDS else value
 
 
-def parse_headers(version: int, data: bytes, now: float) -> list[LsaHeader]:
-    """The list that ends a Database Description, or makes up an acknowledgement."""
-    if len(data) % HEADER_SIZE:
-        raise MalformedPacket("lsa_header_truncated")
-    return [LsaHeader(version, data[at : at + HEADER_SIZE], now) for at in range(0, len(data), HEADER_SIZE)]
-
-
-def split_lsas(data: bytes, count: int) -> list[bytes]:
-    """The LSAs of an update, unread, so that a duplicate costs only an `LsaHeader`."""
-    pieces = []
-    offset = 0
-    for _ in range(count):
-        length = int.from_bytes(data[offset + 18 : offset + HEADER_SIZE])
-        if length < HEADER_SIZE or offset + length > len(data):
-            raise MalformedPacket("lsa_length")
-        pieces.append(data[offset : offset + length])
-        offset += length
-    return pieces
-
-
 def parse_lsa(version: int, data: bytes, now: float) -> Lsa:
     """`data` is exactly one LSA."""
     if len(data) < HEADER_SIZE:

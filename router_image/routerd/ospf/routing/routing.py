@@ -107,16 +107,15 @@ class Routing:
 
     def neighbor_down(self, index: int, router: int) -> None:
         own = self._own.by_index.get(index)
-        if own is None or own.neighbors.pop(router, None) is None:
+        if own is None or router not in own.neighbors:
             return
+        failed = NextHop(index, own.neighbors.pop(router))
         # On an NBMA network, routers that exchange no hellos still forward to each other.
         if self._context.interfaces[index].config.network != "nbma":
+            self._repair(lambda hop: hop == failed)
             first_hops = self._areas[own.area].first_hops
-            failed = [
-                first for first in first_hops if first.router == router and first.hop.interface == index
-            ]
-            self._repair([first.hop for first in failed].__contains__)
-            own.lost.update(first.router for first in failed if first.network is not None)
+            if any(first.hop == failed and first.network is not None for first in first_hops):
+                own.lost.add(router)
         self._own_links_changed(own.area, lost=True)
 
     def set_attached(self, areas: Iterable[int]) -> None:

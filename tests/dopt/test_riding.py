@@ -1,0 +1,83 @@
+"""The protocol under simulated traffic."""
+
+import pytest
+
+from tests.dopt.labs import MODES, converged, is_right, lab, listen, losses
+
+ONE_WAY = [{"from": "r1", "to": "r2", "rate": "40Mbit"}]
+BOTH_WAYS = [*ONE_WAY, {"from": "r2", "to": "r1", "rate": "40Mbit"}]
+
+
+@MODES
+def test_own_packets_stop_while_data_flows_in_that_direction(mode):
+    sim = converged("line2", mode, traffic=[ONE_WAY[0] | {"stop": "10s"}])
+    sent = listen(sim)
+    sim.run_until(10)
+    assert {sender for _, sender, _ in sent} == {"r2"}
+    sim.run_for(0.5)
+    assert {sender for _, sender, _ in sent} == {"r1", "r2"}
+
+
+@MODES
+@pytest.mark.parametrize("traffic", [ONE_WAY, BOTH_WAYS])
+@pytest.mark.parametrize("loss", ["0%", "40%"])
+def test_four_times_the_rate_costs_no_adjacency_and_a_black_hole_is_still_found(mode, traffic, loss):
+    sim = lab("line2", mode, link_defaults={"rate": "10Mbit", "loss": loss}, traffic=traffic)
+    sim.run_until(60)
+    assert is_right(sim) and losses(sim) == []
+    sim.apply({"link": ["r1", "r2"], "do": "blackhole"})
+    sim.run_for(3.01)
+    assert len(losses(sim)) == 2
+
+
+@MODES
+def test_updates_cross_a_link_that_is_full_both_ways_on_data_alone(mode):
+    routers = {"r3": {"start": "5s", "externals": 60}}
+    sim = lab("line3", mode, link_defaults={"rate": "10Mbit"}, traffic=BOTH_WAYS, routers=routers)
+    sim.run_until(4)
+    sent = listen(sim)
+    sim.wait(lambda: len(sim.fib("r1")) == 64, within=30 if mode == "thesis" else 3)
+    full_link = {port.index for port in sim.plan.links[0].ports}
+    assert [packet for _, _, packet in sent if packet.interface in full_link] == []
+
+
+@MODES
+def test_data_that_is_stamped_but_all_lost_brings_own_packets_back(mode):
+    sim = converged("line2", mode)
+    router, index = sim.router("r1"), sim.plan.router["r1"].ports[0].index
+    for _ in range(400):
+        router.data_sent(sim.now, index)
+        sim.run_for(0.05)
+    assert losses(sim) == []
+
+
+@MODES
+def test_a_queue_longer_than_the_dead_time_costs_no_adjacency(mode):
+    sim = lab("line2", mode, link_defaults={"rate": "128kbit"}, traffic=BOTH_WAYS)
+    sim.run_until(100)
+    assert is_right(sim) and losses(sim) == []
+
+
+@MODES
+def test_a_congested_lan_keeps_the_adjacencies_that_data_crosses(mode):
+    topology = {"routers": ["r1", "r2", "r3"], "links": [{"ends": ["r1", "r2", "r3"], "rate": "10Mbit"}]}
+    sim = lab(topology, mode, traffic=[*ONE_WAY, {"from": "r1", "to": "r3", "rate": "40Mbit"}])
+    sim.run_until(60)
+    assert is_right(sim) and losses(sim) == []
+
+
+@pytest.mark.parametrize(("settle", "ahead_of_the_data"), [(None, True), ("0s", False)])
+def test_settling_gets_a_new_routers_table_out_before_data_fills_its_queues(settle, ahead_of_the_data):
+    sim = lab(
+        "mesh5",
+        dopt={"settle": settle},
+        link_defaults={"rate": "128kbit"},
+        routers={"r5": {"start": "2s"}},
+        traffic=[{"from": "all", "to": "farthest", "rate": "100Mbit"}]
+        + [{"from": "r5", "to": name, "rate": "100Mbit"} for name in ("r1", "r2", "r3", "r4")],
+    )
+    sim.run_until(3)
+    tables = {router.name: sim.fib(router.name) for router in sim.plan.routers}
+    sim.run_until(40)
+    assert is_right(sim)
+    assert (tables == {name: sim.fib(name) for name in tables}) == ahead_of_the_data

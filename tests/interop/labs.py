@@ -1,0 +1,141 @@
+"""Labs of mixed routers, run side by side and compared with an all-FRR lab."""
+
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import networkx as nx
+
+from routebench.model.planner import plan_event, plan_runs
+from routebench.model.scenario import load_scenario
+from routebench.run.kernel import LabProcess
+from routerd.core.address import Prefix
+from tests.support import require_command
+
+IMPLS = ("builtin", "frr", "bird")
+PATIENCE = 60.0
+
+
+def plan_of(scenario):
+    return plan_runs(load_scenario({"profile": "fast", "duration": "600s"} | scenario))[0]
+
+
+def with_impls(scenario, impl_of):
+    """`impl_of` takes a router's place in the topology."""
+    own = scenario.get("routers", {})
+    names = scenario["topology"]["routers"]
+    return scenario | {"routers": {n: own.get(n, {}) | {"impl": impl_of(i)} for i, n in enumerate(names)}}
+
+
+def rotated(scenario, shift):
+    """The first router runs IMPLS[shift], and the others take turns."""
+    return with_impls(scenario, lambda place: IMPLS[(place + shift) % 3])
+
+
+@contextmanager
+def running(scenarios, tmp_path):
+    require_command("zebra")
+    require_command("bird")
+    with ExitStack() as stack:
+        folders = [Path(tempfile.mkdtemp(dir=tmp_path)) for _ in scenarios]
+        pairs = zip(scenarios, folders, strict=True)
+        labs = [stack.enter_context(LabProcess(plan_of(each), folder)) for each, folder in pairs]
+        with ThreadPoolExecutor(len(labs)) as pool:
+            list(pool.map(LabProcess.up, labs))
+        yield labs
+
+
+def apply(labs, event):
+    for lab in labs:
+        lab.apply(plan_event(lab.plan, event, lab.now()))
+
+
+def eventually(find_problem, within=PATIENCE):
+    deadline = time.monotonic() + within
+    while problem := find_problem():
+        assert time.monotonic() < deadline, problem
+        time.sleep(0.1)
+
+
+def tables(lab):
+    """(router, prefix) -> {(link, next-hop router)}. Left out is what each product does in its own way:
+    discard routes, and the addresses on a link without carrier (BIRD announces its own, ospf6d the prefix)."""
+    states = lab.call("states")["links"]
+    dead = [link.ports[0].address.prefix for link in lab.plan.links if states[link.id] == "down"]
+    found = {}
+    for name, routes in lab.routes().items():
+        own = {str(port.address.prefix) for port in lab.plan.router[name].ports}
+        own |= {str(external.prefix) for external in lab.plan.router[name].config.externals}
+        for prefix, branches in routes.items():
+            hops = {tuple(branch) for branch in branches} - {(None, None)}
+            network = Prefix.parse(prefix).network
+            if hops and prefix not in own and not any(link.contains(network) for link in dead):
+                found[name, prefix] = hops
+    return found
+
+
+def shortest_paths(lab, costs=None):
+    """The same for the loopbacks, from the lab's true state. `costs` overrides links' costs by number."""
+    plan, states = lab.plan, lab.call("states")
+    alive = [name for name, state in states["routers"].items() if state == "running"]
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(alive)
+    for link in (link for link in plan.links if states["links"][link.id] == "up"):
+        ports = [port for port in link.ports if port.router in alive]
+        for near, far in ((near, far) for near in ports for far in ports if near != far):
+            (interface,) = (i for i in plan.router[near.router].config.interfaces if i.name == near.name)
+            cost = (costs or {}).get(link.id, interface.cost or 1)
+            graph.add_edge(near.router, far.router, link=link.id, weight=cost)
+    distance = dict(nx.all_pairs_dijkstra_path_length(graph))
+    return {
+        (source, str(plan.router[target].loopback)): {
+            (edge["link"], far)
+            for _, far, edge in graph.out_edges(source, data=True)
+            if edge["weight"] + distance[far][target] == distance[source][target]
+        }
+        for source in alive
+        for target in distance[source]
+        if target != source
+    }
+
+
+def differences(found, expected):
+    keys = sorted({*found, *expected})
+    return {key: (found.get(key), expected.get(key)) for key in keys if found.get(key) != expected.get(key)}
+
+
+def wrong_loopbacks(lab, costs=None):
+    loopbacks = {str(router.loopback) for router in lab.plan.routers}
+    found = {key: hops for key, hops in tables(lab).items() if key[1] in loopbacks}
+    wrong = differences(found, shortest_paths(lab, costs))
+    return wrong and f"{[router.impl for router in lab.plan.routers]}: (found, expected) {wrong}"
+
+
+def unlike(lab, reference):
+    wrong = differences(tables(lab), tables(reference))
+    return wrong and f"{[router.impl for router in lab.plan.routers]}: (mixed, all FRR) {wrong}"
+
+
+def compare_with_frr(scenario, shifts, events, tmp_path, is_settled=None, check=None):
+    """Before the events and after each, the all-FRR lab must be right and the mixed labs equal to it.
+
+    Right is shortest paths to the loopbacks, unless `is_settled` judges the all-FRR lab's tables.
+    """
+    scenarios = [with_impls(scenario, lambda _: "frr"), *(rotated(scenario, shift) for shift in shifts)]
+    with running(scenarios, tmp_path) as labs:
+        reference, *mixed = labs
+
+        def problem():
+            if is_settled and not is_settled(reference):
+                return f"the all-FRR lab has not settled: {tables(reference)}"
+            wrong = None if is_settled else wrong_loopbacks(reference)
+            return wrong or next(filter(None, (unlike(lab, reference) for lab in mixed)), None)
+
+        eventually(problem)
+        for lab in mixed if check else ():
+            check(lab)
+        for event in events:
+            apply(labs, event)
+            eventually(problem)

@@ -98,7 +98,7 @@ def test_a_netlink_overrun_makes_the_run_invalid(tmp_path):
 
 
 def test_a_table_that_differs_from_the_timeline_makes_the_run_invalid(tmp_path):
-    """IPv4 routes go without a word when their interface loses its last address, and the replay is not told."""
+    """IPv4 routes go without a word when their interface loses its last address; the replay is not told."""
     with live({"topology": "line2", "family": "ipv4", **SILENT}, tmp_path) as lab:
         lab.ip("r1", f"route add 192.0.2.0/24 via {lab.address('r2', 'r1')}", "address flush dev eth0")
         metrics = lab.metrics()

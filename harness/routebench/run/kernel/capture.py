@@ -5,39 +5,27 @@ One socket hears all the stubs. The kernel stamps each frame; the files hold sce
 
 import os
 import select
-import socket
 import struct
 from pathlib import Path
 from typing import BinaryIO
 
 from routebench.backends.base import capture_path
 from routebench.model.plan import Plan
-from routebench.run.kernel import system
+from routebench.run.kernel import system, tap
 from routebench.run.kernel.clock import Clock
 from routebench.run.kernel.errors import LabError
 from routebench.run.kernel.wiring import stub_name
-from routerd.linux.netlink import grow_receive_buffer
 
-_SNAP_LENGTH = 1 << 17
-_FILE_HEADER = struct.pack("=IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _SNAP_LENGTH, 1)  # microseconds, Ethernet
+_FILE_HEADER = struct.pack("=IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, tap.SNAP_LENGTH, 1)  # microseconds, Ethernet
 _RECORD_HEADER = struct.Struct("=IIII")
-_TIMESPEC = struct.Struct("ll")
-_ETH_P_ALL = 3
-_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
-_SO_TIMESTAMPNS = 35
 _PAUSE_S = 0.02  # between rounds of reading, so that a routing packet does not wake a second process
-_BUFFER = 1 << 26
 
 
 class Capture:
     def __init__(self, plan: Plan, folder: Path) -> None:
         self._plan = plan
         self._folder = folder
-        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
-        self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        self._socket.setblocking(False)
-        grow_receive_buffer(self._socket, _BUFFER)
+        self._socket = tap.open_tap()
         self._pid = self._stop = 0
 
     def start(self, clock: Clock, wall_minus_monotonic: float) -> None:
@@ -71,14 +59,13 @@ class Capture:
                 each.flush()
 
     def _drain(self, files: dict[str, BinaryIO], clock: Clock, wall_minus_monotonic: float) -> None:
-        for _ in range(_BUFFER // 512):  # more than the socket holds, yet a flood cannot keep it here
+        for _ in range(tap.BUFFER // 512):  # more than the socket holds, yet a flood cannot keep it here
             try:
-                frame, control, _, source = self._socket.recvmsg(_SNAP_LENGTH, 64)
+                frame, stamp, interface = tap.read(self._socket)
             except BlockingIOError:
                 return
-            if file := files.get(source[0]):  # a bridge shows its ports' frames again
-                seconds, nanoseconds = _TIMESPEC.unpack(control[0][2])
-                t = clock.scenario(seconds - wall_minus_monotonic + nanoseconds / 1e9)
+            if file := files.get(interface):  # a bridge shows its ports' frames again
+                t = clock.scenario(stamp - wall_minus_monotonic)
                 file.write(
                     _RECORD_HEADER.pack(*divmod(round(t * 1e6), 10**6), len(frame), len(frame)) + frame
                 )
@@ -91,5 +78,4 @@ class Capture:
             raise LabError(
                 f"the capture is incomplete: {os.strerror(code) if code > 1 else 'its process died'}"
             )
-        _, dropped = struct.unpack("=II", self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
-        return int(dropped)
+        return tap.take_drops(self._socket)

@@ -7,12 +7,15 @@ every end, while the routers' own interfaces stay enabled and keep their address
 
 import socket
 import time
-from collections.abc import Iterable, Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
-from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan
+from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan, Port
 from routebench.run.kernel import nft, rtnl, shaping
-from routebench.run.kernel.wiring import Network, link_group, stub_index, stub_name
+from routebench.run.kernel.delay import Delays
+from routebench.run.kernel.pacing import impairments
+from routebench.run.kernel.wiring import Network, link_group, stub_index
 from routebench.run.timeline import LinkState
 
 Witness = Literal["carrier", "rules"]  # the fabric's netlink group that announces a step
@@ -21,10 +24,12 @@ Witness = Literal["carrier", "rules"]  # the fabric's netlink group that announc
 class Step(NamedTuple):
     """A change, packed beforehand."""
 
-    sock: socket.socket
-    data: bytes
-    purpose: str
+    take: Callable[[], object]
     witness: Witness | None = None
+
+
+def _request(sock: socket.socket, data: bytes, purpose: str, witness: Witness | None = None) -> Step:
+    return Step(partial(rtnl.send, sock, data, purpose), witness)
 
 
 class Moment(NamedTuple):
@@ -45,7 +50,7 @@ def perform(steps: Iterable[Step]) -> Moment:
     moment = Moment.now()
     for step in steps:
         before = time.monotonic()
-        rtnl.send(step.sock, step.data, step.purpose)
+        step.take()
         moment = Moment(before, time.monotonic(), step.witness)
     return moment
 
@@ -53,16 +58,22 @@ def perform(steps: Iterable[Step]) -> Moment:
 class Fabric:
     """Its `prepare` methods take the new state for granted: `perform` their steps at once."""
 
-    def __init__(self, plan: Plan, network: Network) -> None:
+    def __init__(self, plan: Plan, network: Network, mechanisms: dict[str, Any]) -> None:
         self._plan = plan
         self._network = network
         self._nft = nft.open_socket()
         self._failed: set[str] = set()
         self.states: list[LinkState] = ["up"] * len(plan.links)
         self.egress: dict[int, Impairment] = {index: port.egress for index, port in plan.port.items()}
+        self.delays = Delays(plan, network, mechanisms)
         for link in plan.links:
-            requests = [*self._chains(link), *self._rules(link)]
-            rtnl.send(self._nft, nft.transaction(requests), f"load the nftables rules of {link.label}")
+            self._load([*self._chains(link), *self._rules(link)], link)
+        for index, egress in impairments(plan):
+            if egress.delay:
+                self._add_detour(plan.port[index])
+
+    def _load(self, requests: list[bytes], link: LinkPlan) -> None:
+        rtnl.send(self._nft, nft.transaction(requests), f"load the nftables rules of {link.label}")
 
     def _chains(self, link: LinkPlan) -> Iterator[bytes]:
         if link.lan:
@@ -70,8 +81,20 @@ class Fabric:
             yield nft.add_chain(nft.BRIDGE, f"lan{link.id}", nft.FORWARD_HOOK)
             return
         yield nft.add_table(nft.NETDEV)
-        for name in map(stub_name, link.ports):
-            yield nft.add_chain(nft.NETDEV, name, nft.INGRESS_HOOK, device=name, accept=False)
+        yield from map(self._ingress_chain, link.ports)
+
+    def _ingress_chain(self, port: Port) -> bytes:
+        _, name = self.delays.inner_end(port)
+        return nft.add_chain(nft.NETDEV, name, nft.INGRESS_HOOK, device=name, accept=False)
+
+    def _add_detour(self, port: Port) -> None:
+        if port in self.delays:
+            return
+        link = self._plan.links[port.link]
+        self.delays.add_detour(port)
+        self.delays.prepare(port, self.egress[port.index])()
+        own_chain = [] if link.lan else [self._ingress_chain(port)]
+        self._load([*self.delays.chains(port), *own_chain, *self._rules(link)], link)
 
     def _rules(self, link: LinkPlan) -> Iterator[bytes]:
         if link.lan:
@@ -82,14 +105,15 @@ class Fabric:
             loss = self.egress[sender.index].loss
             rules = [nft.by_chance(loss) + nft.drop()] if loss else []
             rules.append(nft.forward_to(stub_index(receiver)))
-            yield nft.set_rules(nft.NETDEV, stub_name(sender), [] if cut else rules)
+            yield nft.set_rules(nft.NETDEV, self.delays.inner_end(sender)[1], [] if cut else rules)
 
     def _lan_rules(self, link: LinkPlan) -> Iterator[bytes]:
         """The bridge runs them once for each receiver, so each draws on its own."""
         for port in link.ports:
-            sent = nft.interface_is(nft.META_IIF, stub_index(port))
+            end, _ = self.delays.inner_end(port)
+            sent = nft.interface_is(nft.META_IIF, end)
             if port.router in self._failed:
-                yield nft.interface_is(nft.META_OIF, stub_index(port)) + nft.drop()
+                yield nft.interface_is(nft.META_OIF, end) + nft.drop()
             if port.router in self._failed or self.states[link.id] == "blackhole":
                 yield sent + nft.drop()
             elif loss := self.egress[port.index].loss:
@@ -97,7 +121,7 @@ class Fabric:
 
     def _reload(self, links: Iterable[LinkPlan], purpose: str) -> list[Step]:
         requests = [request for link in links for request in self._rules(link)]
-        return [Step(self._nft, nft.transaction(requests), purpose, "rules")] if requests else []
+        return [_request(self._nft, nft.transaction(requests), purpose, "rules")] if requests else []
 
     def prepare_state(self, links: Iterable[int], state: LinkState) -> list[Step]:
         changing = [self._plan.links[link] for link in links if self.states[link] != state]
@@ -108,7 +132,7 @@ class Fabric:
         steps = self._reload(changing, f"set a link {state}") if up else []
         if switched:
             data = b"".join(rtnl.switch_group(link_group(link), up) for link in switched)
-            steps.append(Step(self._network.fabric.socket, data, f"set a link {state}", "carrier"))
+            steps.append(_request(self._network.fabric.socket, data, f"set a link {state}", "carrier"))
         return steps
 
     def prepare_set(self, event: LinkEvent) -> list[Step]:
@@ -116,10 +140,13 @@ class Fabric:
         for index, new in event.egress.items():
             port, old = self._plan.port[index], self.egress[index]
             link = self._plan.links[port.link]
+            if (new.delay, new.jitter) != (old.delay, old.jitter):
+                self._add_detour(port)  # it has one already, unless the event is a live lab's
+                steps.append(Step(self.delays.prepare(port, new)))
             self.egress[index] = new
             if requests := shaping.reshape(self._plan, link, port, old, new):
                 sock = self._network.routers[port.router].channel.socket
-                steps.append(Step(sock, b"".join(requests), f"change the rate of {link.label}"))
+                steps.append(_request(sock, b"".join(requests), f"change the rate of {link.label}"))
             if new.loss != old.loss:
                 lossy[link.id] = link
         return steps + self._reload(lossy.values(), f"change the loss of {event.target}")

@@ -10,7 +10,7 @@ from routerd.core.config import InterfaceConfig, RouterConfig
 from routerd.sections import is_switched_on, read_settings
 
 _ADVICE = "give the lab more CPU, run fewer jobs or lower the speed-up"
-_HOLD_SETTING = {"rip": "timeout", "ospf": "dead", "eigrp": "hold", "dopt": "dead"}
+HOLD_SETTING = {"rip": "timeout", "ospf": "dead", "eigrp": "hold", "dopt": "dead"}
 _SHORTEST_LAG_S, _LAG_STEP = 1e-6, 1.05
 _WARNING_SHARE = 0.2
 
@@ -30,12 +30,24 @@ LIMITS = {
     "event_lateness": Limit(0.5, 2.0, "an event or a router's start came {} late"),
     "timer_lateness": Limit(2.0, 2.0, "a router's timer fired {} late"),
     "cpu_wait": Limit(0.02, 0.2, "the routers waited {} for a CPU each time that they woke"),
+    "probe_lateness": Limit(0.05, 0.5, "a probe at the edge of an outage left {} late"),
+    "relay_lateness": Limit(0.002, 0.01, "the relay added {} to a link's delay, on average"),
+    "relay_stall": Limit(0.5, 2.0, "the relay held a frame {} too long"),
+}
+AMOUNTS = {  # what is not a time: its limit, and the complaint
+    "traffic_shortfall": (0.02, "a sender fell {:.1%} short of its flow's rate (limit {:.0%})"),
+    "queue_distortion": (
+        0.05,
+        "uneven sending moved a routing packet's chance at a full queue by {:.1%} (limit {:.0%})",
+    ),
+    "receiver_overflows": (0, "the stations' receiver missed {} packets (limit {})"),
+    "relay_drops": (0, "the relay that delays links lost {} frames (limit {})"),
 }
 
 
 def _hold_time(config: RouterConfig, interface: InterfaceConfig) -> float:
     """How long a neighbour may be silent."""
-    hold: float = getattr(read_settings(config, config.protocol, interface), _HOLD_SETTING[config.protocol])
+    hold: float = getattr(read_settings(config, config.protocol, interface), HOLD_SETTING[config.protocol])
     if is_switched_on(config, "bfd", interface):
         bfd = read_settings(config, "bfd", interface)
         hold = min(hold, bfd.interval * bfd.multiplier)
@@ -52,7 +64,7 @@ def _shortest_hold_time(plan: Plan) -> float:
 
 
 class Health:
-    """All figures are real seconds."""
+    """Times are real seconds."""
 
     def __init__(self, plan: Plan) -> None:
         self.limits = {
@@ -62,11 +74,15 @@ class Health:
         harmless = _shortest_hold_time(plan) / 2 / plan.speedup
         self.limits["timer_lateness"] = min(self.limits["timer_lateness"], harmless)
         self.worst = dict.fromkeys(LIMITS, 0.0)
+        self.amounts: dict[str, float] = {}
         self.overruns = 0
         self._lags: Counter[int] = Counter()  # by logarithmic bin, so that a long run takes no more memory
 
     def measure(self, name: str, seconds: float) -> None:
         self.worst[name] = max(self.worst[name], seconds)
+
+    def measure_amount(self, name: str, amount: float) -> None:
+        self.amounts[name] = max(self.amounts.get(name, 0), amount)
 
     def measure_lag(self, seconds: float) -> None:
         self._lags[ceil(log(max(seconds / _SHORTEST_LAG_S, 1), _LAG_STEP))] += 1
@@ -83,10 +99,15 @@ class Health:
         return LIMITS[name].complaint.format(f"{self.worst[name] * 1000:.1f} ms")
 
     def breaches(self) -> list[str]:
-        return [
+        late = [
             f"{self._complaint(name)} (limit {limit * 1000:.4g} ms of real time); {_ADVICE}"
             for name, limit in self.limits.items()
             if self.worst[name] > limit
+        ]
+        return late + [
+            f"{complaint.format(self.amounts[name], limit)}; {_ADVICE}"
+            for name, (limit, complaint) in AMOUNTS.items()
+            if self.amounts.get(name, 0) > limit
         ]
 
     def warnings(self) -> list[str]:
@@ -98,6 +119,8 @@ class Health:
             f"{name}_s": {"worst": round(self.worst[name], 6), "limit": round(limit, 6)}
             for name, limit in self.limits.items()
         }
+        for name, amount in self.amounts.items():
+            figures[name] = {"worst": round(amount, 6), "limit": AMOUNTS[name][0]}
         lag = {"p50": self._lag_percentile(0.5), "p99": self._lag_percentile(0.99)}
         figures["observer_lag_s"] = lag | {"probes": self._lags.total()}
         return figures | {"netlink_overruns": {"worst": self.overruns, "limit": 0}}

@@ -15,7 +15,7 @@ from typing import Any
 from routebench.backends.base import TIMELINE_FILE, Outcome
 from routebench.model.plan import Event, LinkEvent, Plan, RouterEvent, RouterPlan
 from routebench.routers.base import Fleet, load_implementation
-from routebench.run.kernel import shaping, system
+from routebench.run.kernel import shaping, system, tap
 from routebench.run.kernel.capture import Capture
 from routebench.run.kernel.clock import Clock
 from routebench.run.kernel.errors import LabError
@@ -25,6 +25,7 @@ from routebench.run.kernel.hosts import open_hosts
 from routebench.run.kernel.observer import Observer
 from routebench.run.kernel.samples import Sampler
 from routebench.run.kernel.supervisor import Supervisor
+from routebench.run.kernel.traffic import Traffic
 from routebench.run.kernel.wiring import Network, Node
 from routebench.run.timeline import Branch, TimelineWriter
 
@@ -56,6 +57,7 @@ class Lab:
         self._supervisors: dict[str, Supervisor] = {}
         self._processes: list[subprocess.Popen[bytes]] = []
         self._capture: Capture | None = None
+        self._traffic: Traffic | None = None
         self._agenda: deque[tuple[float, Event | RouterPlan]] = deque()  # a router stands for its start
         self._chores_due = self._sample_due = inf
         self._last_event = -inf
@@ -70,7 +72,8 @@ class Lab:
         self._outcome.versions |= hosts.versions
         self._outcome.mechanisms |= _mechanisms(plan) | hosts.mechanisms
         self._network = Network(plan, hosts)
-        self._fabric = Fabric(plan, self._network)
+        self._fabric = Fabric(plan, self._network, self._outcome.mechanisms)
+        self._cleanup.callback(self._fabric.delays.close)
         self._network.wait_until_ready()
         self._observer = Observer(plan, self._network, self._timeline, self._clock, self._health)
         self._cleanup.callback(self._observer.close)
@@ -98,11 +101,17 @@ class Lab:
         for impl, fleet in fleets.items():
             self._outcome.versions |= fleet.versions
             self._outcome.mechanisms[impl] = fleet.mechanisms
+            for warning in fleet.warnings:
+                self._timeline.problem(0.0, "warning", warning)
 
     def up(self) -> None:
         """Build, load the daemons and begin the schedule. From here on someone must call `wait`."""
         plan = self._plan
         self.build()
+        if plan.flows:
+            self._traffic = Traffic(plan, self._network, self._timeline, self._clock, self._health)
+            self._cleanup.callback(self._traffic.close)
+            self._outcome.mechanisms["traffic"] = self._traffic.mechanisms()
         self._load_daemons()
         meters = [supervisor.meter for supervisor in self._supervisors.values()]
         self._sampler = Sampler(meters, self._timeline, self._health)
@@ -111,7 +120,9 @@ class Lab:
         gc.freeze()  # so that no collection has much to walk
         self._clock.epoch = time.monotonic() + _PREPARE_S + 0.0002 * len(plan.routers)
         if self._capture:
-            self._capture.start(self._clock, time.time() - time.monotonic())
+            self._capture.start(self._clock, tap.wall_minus_monotonic())
+        if self._traffic:
+            self._traffic.start()
         self._chores_due = self._clock.epoch
         self._sample_due = self._clock.epoch + _SAMPLE_EVERY_S / 2  # between hellos and events
         self.running = True
@@ -184,10 +195,21 @@ class Lab:
     def apply(self, event: Event) -> None:
         """Now, whatever its `at` says."""
         if isinstance(event, RouterEvent):
-            self._supervisors[event.target].prepare_release()
+            supervisor = self._supervisors[event.target]
+            if event.action == ("recover" if supervisor.failed else "start"):
+                self._load_now(supervisor)
+            supervisor.prepare_release()
         with system.urgently(_PRIORITY):
             self._apply(event, None)
         self._last_event = time.monotonic()
+
+    def _load_now(self, supervisor: Supervisor) -> None:
+        """Loading is no part of convergence."""
+        while supervisor.phase not in ("held", "running"):
+            if supervisor.phase == "absent":
+                supervisor.load()
+            time.sleep(_TRANSITION_POLL_S)
+            supervisor.tend()
 
     def _apply(self, event: Event, due: float | None) -> Moment:
         if isinstance(event, LinkEvent):
@@ -229,6 +251,8 @@ class Lab:
         if now >= self._sample_due:
             self._sample_due += _SAMPLE_EVERY_S * (1 + (now - self._sample_due) // _SAMPLE_EVERY_S)
             self._sampler.sample(t)
+            if self._traffic:
+                self._traffic.sample()
         self._timeline.flush()
         self._progress(min(t, self._plan.duration))
         for supervisor in self._supervisors.values():
@@ -282,10 +306,30 @@ class Lab:
             self._processes[process].kill()
         return self._processes[process].poll()
 
+    def _why_invalid(self) -> list[str]:
+        differences = self._observer.differences()
+        self._take_notes()
+        self._sampler.judge_waiting()
+        self._fabric.delays.judge(self._health)
+        if self._traffic:
+            self._traffic.judge()
+        return [*differences, *self._health.breaches()]
+
+    def check(self) -> tuple[float, list[str]]:
+        """For a live lab: the time up to which the timeline is now whole, and why it cannot be trusted."""
+        t = self.now()
+        if self._traffic:
+            self._traffic.sample()
+        reasons = self._why_invalid()
+        self._timeline.flush()
+        return t, reasons
+
     def finish(self, t: float | None = None) -> None:
         """Take the last readings, check the run, and end its timeline: at `t`, or now."""
         t = self.now() if t is None else t
         self.running = False
+        if self._traffic:
+            self._traffic.stop()
         self._observer.collect()
         for supervisor in self._supervisors.values():
             supervisor.tend()
@@ -297,7 +341,9 @@ class Lab:
         for supervisor in self._supervisors.values():  # so that the tables hold still
             if supervisor.phase != "absent":
                 supervisor.kill()
-        for reason in [*self._observer.differences(), *self._health.breaches()]:
+        if self._traffic:
+            self._traffic.finish(t)
+        for reason in self._why_invalid():
             self._timeline.problem(t, "invalid", reason)
         for reason in self._health.warnings():
             self._timeline.problem(t, "warning", reason)
@@ -320,6 +366,9 @@ def _mechanisms(plan: Plan) -> dict[str, Any]:
         "loss": "nftables numgen, in the fabric",
         "rate": f"tbf, with a burst of one frame and {shaping.BURST_S * 1000:g} ms of real time",
         "queues": sorted({f"{link.queue.length} {link.queue.unit}" for link in limited}),
+        "control_priority": "htb, by DSCP CS6"
+        if any(link.control_priority for link in plan.links)
+        else "off",
         "neighbors": "static" if plan.static_neighbors else "ARP and ND",
         "offloads": "off",
     }

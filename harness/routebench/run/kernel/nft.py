@@ -69,6 +69,19 @@ def udp_port_is(port: int) -> bytes:
     return protocol_is(socket.IPPROTO_UDP) + destination_port + _compare(EQUAL, port.to_bytes(2))
 
 
+def udp_payload_begins(start: bytes) -> bytes:
+    """After `udp_port_is`."""
+    return _expression("payload", _numbers(_REGISTER, _TRANSPORT_HEADER, 8, len(start))) + _compare(
+        EQUAL, start
+    )
+
+
+def more_often_than(packets_a_second: int) -> bytes:
+    rate, unit = attribute(1, packets_a_second.to_bytes(8)), attribute(2, (1).to_bytes(8))
+    burst, inverted = _number(3, 1), _number(5, 1)
+    return _expression("limit", rate + unit + burst + inverted)
+
+
 def by_chance(probability: float) -> bytes:
     random, host_to_network = 1, 1
     draw = _expression("numgen", _numbers(_REGISTER, _DRAWS, random))
@@ -104,10 +117,14 @@ def add_chain(family: int, name: str, hook: int, *, device: str = "", accept: bo
     return _request(_NEWCHAIN, family, netlink.NLM_F_CREATE, content + text(7, "filter"))
 
 
+def add_rule(family: int, chain: str, rule: bytes) -> bytes:
+    append = netlink.NLM_F_CREATE | netlink.NLM_F_APPEND
+    return _request(_NEWRULE, family, append, text(2, chain) + _nest(4, rule))
+
+
 def set_rules(family: int, chain: str, rules: Iterable[bytes]) -> bytes:
     """In place of those that the chain has."""
-    append = netlink.NLM_F_CREATE | netlink.NLM_F_APPEND
-    additions = [_request(_NEWRULE, family, append, text(2, chain) + _nest(4, rule)) for rule in rules]
+    additions = [add_rule(family, chain, rule) for rule in rules]
     return _request(_DELRULE, family, 0, text(2, chain)) + b"".join(additions)
 
 

@@ -2,18 +2,16 @@
 
 import json
 import os
-import struct
 import subprocess
 import sys
 from collections.abc import Callable
 from functools import cache
 
+from routebench.model.plan import Queue
 from routebench.run.kernel import nft, rtnl, shaping, system
 from routebench.run.kernel.errors import LabError
 
 _NEAR, _FAR, _BRIDGE, _MTU = 101, 102, 103, 1500
-_HTB_OPTIONS = struct.pack("=HH5I", 24, 2, 3, 10, 0, 0, 0)  # TCA_HTB_INIT: version 3, r2q 10
-_NETEM_OPTIONS = struct.pack("=6I", 0, 1000, 0, 0, 0, 0)
 
 
 def _load_rules(family: int, hook: int, rule: bytes, device: str = "") -> None:
@@ -25,7 +23,9 @@ def _load_rules(family: int, hook: int, rule: bytes, device: str = "") -> None:
 
 def _nftables() -> None:
     _load_rules(nft.NETDEV, nft.INGRESS_HOOK, nft.by_chance(0.5) + nft.forward_to(_FAR), device="near")
-    _load_rules(nft.INET, nft.OUTPUT_HOOK, nft.udp_port_is(520) + nft.count_in("probe"))
+    _load_rules(
+        nft.INET, nft.OUTPUT_HOOK, nft.udp_port_is(520) + nft.count_in("probe") + nft.more_often_than(1)
+    )
 
 
 def _trials() -> dict[str, Callable[[], None]]:
@@ -39,17 +39,13 @@ def _trials() -> dict[str, Callable[[], None]]:
         channel.submit([rtnl.add_bridge(_BRIDGE, "lan")], "make a bridge")
         _load_rules(nft.BRIDGE, nft.FORWARD_HOOK, nft.interface_is(nft.META_IIF, _NEAR) + nft.drop())
 
-    def qdisc(handle: int, kind: str, options: bytes) -> Callable[[], None]:
-        request = shaping.qdisc(_FAR, handle << 16, shaping.ROOT, kind, options)
-        return lambda: channel.submit([request], f"add {kind}")
-
     return {
         "veth": veth,
         "nftables": _nftables,
         "bridge": bridge,
         "tbf": lambda: channel.submit([shaping.tbf(_NEAR, _MTU, 1e6, 100)], "add tbf"),
-        "htb": qdisc(1, "htb", _HTB_OPTIONS),
-        "netem": qdisc(2, "netem", _NETEM_OPTIONS),
+        "htb": lambda: channel.submit(shaping.priority_queues(_NEAR, Queue()), "add htb"),
+        "netem": lambda: channel.submit([shaping.netem(_FAR, 0.01, 0.001)], "add netem"),
     }
 
 

@@ -2,21 +2,25 @@
 
 import resource
 import sys
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 from routebench.errors import InputError, PrerequisiteError
-from routebench.model.plan import Impairment, LinkEvent, Plan
+from routebench.model.plan import Plan
 from routebench.routers.base import load_implementation
+from routebench.run.kernel.pacing import Pacing, impairments
 from routebench.run.kernel.probes import probe_kernel
+from routebench.run.kernel.sender import FIRST_SOURCE_PORT
 
 _DESCRIPTORS_A_ROUTER, _DESCRIPTORS_BESIDE = 12, 100
+_MOST_PACKETS_A_SECOND = 2_000_000  # more than one core sends and forwards
 _MODULES = {
     "veth": "veth",
-    "nftables": "nf_tables nft_numgen nft_fwd_netdev",
+    "nftables": "nf_tables nft_numgen nft_limit nft_fwd_netdev",
     "bridge": "bridge nf_tables",
     "tbf": "sch_tbf",
-    "htb": "sch_htb",
+    "htb": "sch_htb cls_u32",
     "netem": "sch_netem",
 }
 _SWITCHES = {  # the value that forbids user namespaces, and one that allows them
@@ -56,28 +60,27 @@ def lacking(feature: str, trouble: object) -> PrerequisiteError:
     )
 
 
-def _impairments(plan: Plan) -> list[Impairment]:
-    changes = [new for event in plan.events if isinstance(event, LinkEvent) for new in event.egress.values()]
-    return [port.egress for port in plan.port.values()] + changes
-
-
 def _require_features(plan: Plan) -> None:
     needed = ["namespaces", "veth", "nftables"]
     needed += ["bridge"] if any(link.lan for link in plan.links) else []
-    needed += ["tbf"] if any(each.rate for each in _impairments(plan)) else []
+    needed += ["tbf"] if any(each.rate for _, each in impairments(plan)) else []
+    needed += ["htb"] if any(link.control_priority for link in plan.links) else []
     for feature in needed:
         if trouble := probe_kernel()[feature]:
             raise lacking(feature, trouble)
 
 
-def _refuse_what_is_not_built(plan: Plan) -> None:
-    for wanted, what in (
-        (plan.flows, "traffic and probes"),
-        (any(each.delay or each.jitter for each in _impairments(plan)), "delay and jitter"),
-        (any(link.control_priority for link in plan.links), "control_priority"),
-    ):
-        if wanted:
-            raise InputError(f"the {plan.backend} backend does not support {what}; use --backend sim")
+def _require_traffic(plan: Plan) -> None:
+    if (packets := Pacing(plan).packets_a_second) > _MOST_PACKETS_A_SECOND:
+        raise InputError(
+            f"the traffic comes to {packets:,.0f} packets a real second, and a lab cannot send more than "
+            f"{_MOST_PACKETS_A_SECOND:,}; lower the rates or the speed-up, or use --backend sim"
+        )
+    streams: Counter[str] = Counter()
+    for flow in plan.flows:
+        streams[flow.source] += flow.streams
+        if streams[flow.source] > 65536 - FIRST_SOURCE_PORT:
+            raise InputError(f"the station behind {flow.source} has more streams than UDP ports; use fewer")
 
 
 def _require_neighbor_table(plan: Plan) -> None:
@@ -94,6 +97,7 @@ def _require_neighbor_table(plan: Plan) -> None:
 
 def _require_descriptors(plan: Plan) -> None:
     needed = _DESCRIPTORS_A_ROUTER * len(plan.routers) + _DESCRIPTORS_BESIDE
+    needed += sum(flow.streams for flow in plan.flows)
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     if most < needed:
         raise PrerequisiteError(
@@ -105,7 +109,7 @@ def _require_descriptors(plan: Plan) -> None:
 def require(plan: Plan) -> None:
     if sys.platform != "linux":
         raise PrerequisiteError(f"the {plan.backend} backend needs Linux; use --backend sim")
-    _refuse_what_is_not_built(plan)
+    _require_traffic(plan)
     _require_features(plan)
     _require_neighbor_table(plan)
     _require_descriptors(plan)

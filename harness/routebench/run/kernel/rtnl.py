@@ -22,6 +22,7 @@ CREATE_OR_REPLACE = netlink.NLM_F_CREATE | netlink.NLM_F_REPLACE
 
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_MASTER, _IFLA_LINKINFO = 1, 3, 4, 10, 18
 _IFLA_GROUP, _IFLA_NET_NS_FD, _IFLA_NUM_TX_QUEUES, _IFLA_NUM_RX_QUEUES = 27, 28, 31, 32
+_IFLA_GSO_MAX_SEGS = 40
 _IFLA_INFO_KIND, _IFLA_INFO_DATA, _VETH_INFO_PEER = 1, 2, 1
 _IFLA_BR_FORWARD_DELAY, _IFLA_BR_MCAST_SNOOPING = 1, 23
 _IFA_ADDRESS, _IFA_LOCAL, _IFA_F_NODAD = 1, 2, 0x02
@@ -45,10 +46,13 @@ def explain_errors(sock: socket.socket) -> None:
     sock.setsockopt(_SOL_NETLINK, _NETLINK_EXT_ACK, 1)
 
 
-def send(sock: socket.socket, data: bytes, purpose: str, tolerate: Sequence[int] = ()) -> None:
-    """The kernel handles requests within `send`, so any refusal is waiting by the time that it returns."""
+def send(sock: socket.socket, data: bytes, purpose: str, tolerate: Sequence[int] = ()) -> set[int]:
+    """The kernel handles requests within `send`, so any refusal is waiting by the time that it returns.
+
+    Returns the tolerated errors that it met.
+    """
     sock.send(data)
-    refusals = []
+    refusals, tolerated = [], set()
     while True:
         try:
             answers = sock.recv(1 << 16, socket.MSG_DONTWAIT)
@@ -56,11 +60,14 @@ def send(sock: socket.socket, data: bytes, purpose: str, tolerate: Sequence[int]
             break
         for answer in netlink.messages(answers):
             code = netlink.error_number(answer) if answer.type == netlink.NLMSG_ERROR else 0
-            if code and code not in tolerate:
+            if code in tolerate:
+                tolerated.add(code)
+            elif code:
                 detail = netlink.attributes(answer.body, 4 + netlink.HEADER.size).get(_NLMSGERR_ATTR_MSG, b"")
                 refusals.append(detail.rstrip(b"\0").decode(errors="replace") or os.strerror(code))
     if refusals:
         raise LabError(f"the kernel refused to {purpose}: {refusals[0]}")
+    return tolerated
 
 
 class Channel(netlink.Netlink):
@@ -101,6 +108,7 @@ def veth_end(
 ) -> bytes:
     body = IFINFOMSG.pack(0, 0, index, 0, 0) + text(_IFLA_IFNAME, name) + number(_IFLA_MTU, mtu)
     body += number(_IFLA_NUM_TX_QUEUES, 1) + number(_IFLA_NUM_RX_QUEUES, 1) + number(_IFLA_GROUP, group)
+    body += number(_IFLA_GSO_MAX_SEGS, 1)  # a queue must never take several packets for one
     if mac:
         body += attribute(_IFLA_ADDRESS, mac)
     return body if netns_fd is None else body + number(_IFLA_NET_NS_FD, netns_fd)
@@ -120,6 +128,10 @@ def add_bridge(index: int, name: str) -> bytes:
 def enable(index: int, bridge: int = 0) -> bytes:
     master = number(_IFLA_MASTER, bridge) if bridge else b""
     return request(netlink.RTM_NEWLINK, 0, 0, IFINFOMSG.pack(0, 0, index, IFF_UP, IFF_UP) + master)
+
+
+def leave_bridge(index: int) -> bytes:
+    return request(netlink.RTM_NEWLINK, 0, 0, IFINFOMSG.pack(0, 0, index, 0, 0) + number(_IFLA_MASTER, 0))
 
 
 def switch_group(group: int, up: bool) -> bytes:

@@ -111,7 +111,9 @@ class Sampler:
                 memory, turns = meter.memory_mb(), turns + 1
             self._timeline.sample(t, meter.name, *sent, round(meter.cpu_s, 6), memory)
         self._meters.rotate(-turns)
-        if last and self._wake_ups >= _FEWEST_WAKE_UPS:
+
+    def judge_waiting(self) -> None:
+        if self._wake_ups >= _FEWEST_WAKE_UPS:
             self._health.measure("cpu_wait", self._waited_s / self._wake_ups)
 
     def _count_waiting(self) -> None:

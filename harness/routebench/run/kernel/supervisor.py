@@ -1,7 +1,9 @@
 """One daemon's life: loaded ahead, released on time, stopped, killed, and watched throughout."""
 
 import errno
+import os
 import time
+from contextlib import suppress
 from typing import Literal
 
 from routebench.model.plan import Plan, RouterEvent, RouterPlan
@@ -140,11 +142,18 @@ class Supervisor:
         if self.phase == "loading":
             if self.daemon.is_loaded():
                 self._enter("held")
+                self._keep_to_our_cores()
             elif time.monotonic() - self._since > _LOAD_WITHIN_S:
                 self._die(f"did not load within {_LOAD_WITHIN_S:g} s")
         if self.phase == "held" and self._wanted:
             self.prepare_release()
             self._release()
+
+    def _keep_to_our_cores(self) -> None:
+        """The lab may have given one to the traffic, and a container does not inherit that."""
+        for pid in self.daemon.pids():
+            with suppress(OSError):
+                os.sched_setaffinity(pid, os.sched_getaffinity(0))
 
     def _await_end(self) -> None:
         self.meter.update()

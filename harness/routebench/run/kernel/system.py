@@ -1,6 +1,7 @@
 """System calls that Python 3.11 lacks: namespaces, scheduling, timers."""
 
 import ctypes
+import fcntl
 import os
 import platform
 import signal
@@ -8,12 +9,12 @@ import struct
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 CLONE_NEWNS, CLONE_NEWUSER, CLONE_NEWPID, CLONE_NEWNET = 0x20000, 0x10000000, 0x20000000, 0x40000000
 _MS_NOSUID_NODEV_NOEXEC, _MS_REC, _MS_SLAVE = 0xE, 0x4000, 0x80000
-_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+_PR_SET_PDEATHSIG, _PR_SET_NAME, _PR_SET_TIMERSLACK = 1, 15, 29
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}.get(platform.machine())
 _SCHED_FLAG_RESET_ON_FORK = 1
 _SHORTEST_SLICE_NS = 100_000
@@ -141,6 +142,25 @@ def wake_promptly(level: int) -> bool:
     if not realtime:
         _ask_for_slice(_SHORTEST_SLICE_NS)
     return realtime
+
+
+def wake_on_time() -> None:
+    """For a process that keeps time, whether or not it is given real-time priority as well."""
+    _checked(_libc.prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1)), "prctl")
+    _ask_for_slice(_SHORTEST_SLICE_NS)
+
+
+def claim_core() -> int | None:
+    """A core that no other lab has claimed, and never the first. The claim ends with this process."""
+    for core in sorted(os.sched_getaffinity(0))[:0:-1]:
+        with suppress(OSError):
+            fd = os.open(f"/sys/devices/system/cpu/cpu{core}", os.O_RDONLY)
+            try:
+                fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return core
+            except OSError:
+                os.close(fd)
+    return None
 
 
 @contextmanager

@@ -40,6 +40,10 @@ def stub_name(port: Port) -> str:
     return f"port{port.index}"
 
 
+def bridge_index(link: LinkPlan) -> int:
+    return _BRIDGE_INDEXES + link.id
+
+
 def link_group(link: LinkPlan) -> int:
     return link.id + 1
 
@@ -103,7 +107,7 @@ class Network:
 
     def _stubs(self) -> Iterator[bytes]:
         for link in self._plan.links:
-            bridge = _BRIDGE_INDEXES + link.id if link.lan else 0
+            bridge = bridge_index(link) if link.lan else 0
             if bridge:
                 yield rtnl.add_bridge(bridge, f"lan{link.id}")
             for port in link.ports:

@@ -8,12 +8,30 @@ import os
 import subprocess
 from collections.abc import Mapping, Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Protocol
 
+from routebench.errors import PrerequisiteError
 from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.base import Host
 from routebench.run.kernel import system
+
+
+class Lacking(PrerequisiteError):
+    """What a backend lacks, apart from the command that mends it, as `doctor` prints them."""
+
+    def __init__(self, trouble: str, fix: str) -> None:
+        super().__init__(trouble, fix)
+        self.trouble, self.fix = trouble, fix
+
+    def __str__(self) -> str:
+        return f"{self.trouble}. To mend it: {self.fix}"
+
+
+def require_extra(name: str) -> None:
+    if not find_spec(name):
+        raise Lacking(f"the {name} extra is not installed", f"pip install 'routebench[{name}]'")
 
 
 class Hosts(Protocol):
@@ -35,12 +53,13 @@ def open_hosts(plan: Plan, folder: Path) -> Hosts:
 
 
 class NamespaceHost:
-    """A bare network namespace. Its processes end with the lab's pid namespace."""
+    """A bare network namespace. Its processes end with the lab's pid namespace, if it has one."""
 
     isolated = False
 
-    def __init__(self, netns_fd: int) -> None:
+    def __init__(self, netns_fd: int, own_pids: bool = True) -> None:
         self.netns_fd = netns_fd
+        self._own_pids = own_pids
 
     def spawn(
         self, argv: Sequence[str], log: Path, env: Mapping[str, str] | None = None
@@ -53,4 +72,5 @@ class NamespaceHost:
                 stdout=output,
                 stderr=output,
                 env={**os.environ, **(env or {})},
+                preexec_fn=None if self._own_pids else system.die_with_parent,
             )

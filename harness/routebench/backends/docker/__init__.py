@@ -1,0 +1,47 @@
+"""Each router is a container of routerd's image, joined by our own links. The rest is run/kernel.
+
+engine      reaching the Docker engine, and why not
+image       routerd's image; `base_image` makes its base without a registry
+containers  the hosts, in the lab's process
+warden      the process that boots the containers, runs commands in them, and removes them
+owners      labels, and what `routebench clean` removes
+"""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+from routebench.backends.base import Outcome
+from routebench.backends.docker.containers import Containers, wait_for_warden
+from routebench.backends.docker.engine import check, connected
+from routebench.model.plan import Plan
+from routebench.run import kernel
+from routebench.run.kernel.require import require as require_kernel
+
+__all__ = ["OWN_PIDS", "check", "execute", "open_hosts", "require"]
+
+OWN_PIDS = False  # the routers' CPU and memory are read from the engine's processes
+
+open_hosts = Containers
+
+
+@cache
+def _prepare() -> None:
+    """The warden would build the image too, but inside a run's set-up time, and with no way to apt."""
+    from routebench.backends.docker.image import ensure_image
+
+    check()
+    with connected() as client:
+        ensure_image(client)
+
+
+def require(plan: Plan) -> None:
+    require_kernel(plan)
+    _prepare()
+
+
+def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outcome:
+    try:
+        return kernel.execute(plan, folder, progress)
+    finally:
+        wait_for_warden(folder)

@@ -1,0 +1,117 @@
+"""The containers as the lab's process sees them. The warden talks to the engine, so no call here waits for
+it once they are up, and the SDK's threads stay out of the process that keeps time."""
+
+import fcntl
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from routebench.model.plan import Plan, RouterPlan
+from routebench.run.kernel import system
+from routebench.run.kernel.errors import LabError
+from routebench.run.kernel.hosts import NamespaceHost
+from routebench.run.kernel.pipe import Pipe
+
+_STAND_IN = ("/bin/sh", "-c", 'read -r status; exit "${status:-137}"')
+
+
+class Report(NamedTuple):
+    pids: dict[str, int]  # of each router's container, as the engine sees them
+    ids: dict[str, str]
+    image: str
+    engine: str
+    capabilities: list[str]
+
+
+@contextmanager
+def _locked(folder: Path, how: int) -> Iterator[int]:
+    """A warden inherits a shared lock on its run's folder."""
+    fd = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(fd, how)
+        yield fd
+    finally:
+        os.close(fd)
+
+
+def wait_for_warden(folder: Path) -> None:
+    with suppress(FileNotFoundError), _locked(folder, fcntl.LOCK_EX):
+        pass
+
+
+def _open_netns(pid: int, container: str) -> int:
+    """If the engine numbers processes otherwise, this one may be the host's, whose network is not ours."""
+    with suppress(OSError):
+        fd = os.open(f"/proc/{pid}/ns/net", os.O_RDONLY)
+        if container in Path(f"/proc/{pid}/cgroup").read_text():
+            return fd
+        os.close(fd)
+    raise LabError(
+        "a container has ended, or its process cannot be seen from here; "
+        "run routebench beside the Docker engine, not in a container of its own"
+    )
+
+
+class ContainerHost:
+    isolated = True
+
+    def __init__(self, warden: Pipe, router: str, netns_fd: int) -> None:
+        self._warden = warden
+        self._router = router
+        self.netns_fd = netns_fd
+
+    def spawn(
+        self, argv: Sequence[str], log: Path, env: Mapping[str, str] | None = None
+    ) -> "subprocess.Popen[bytes]":
+        """Returns a stand-in, which ends with the command and with its status. Killing it kills the command."""
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            try:
+                self._warden.send((self._router, argv, log, dict(env or {})))
+                self._warden.send_descriptor(theirs.fileno())
+            except ConnectionError:
+                raise LabError("the process that holds the containers has ended") from None
+            return subprocess.Popen(_STAND_IN, stdin=ours.fileno())
+
+
+class Containers:
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        ours, theirs = socket.socketpair()
+        self._pipe = Pipe(ours)
+        module = ["-m", "routebench.backends.docker.warden", str(theirs.fileno()), str(os.getpid())]
+        with theirs, _locked(folder, fcntl.LOCK_SH) as lock:
+            self._warden = subprocess.Popen(
+                [sys.executable, "-P", *module], stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno(), lock]
+            )
+        try:
+            self._pipe.send((plan, folder))
+            answer = self._pipe.receive()
+        except (EOFError, ConnectionError):
+            answer = "the process that holds them has ended; see lab.log"
+        if not isinstance(answer, Report):
+            self.close()
+            raise LabError(f"the containers did not start: {answer}")
+        self._report = answer
+        self.versions = {"docker": answer.engine, "image": answer.image}
+        self.mechanisms: dict[str, Any] = {
+            "hosts": "a container a router, with no Docker network; stations are bare namespaces",
+            "capabilities": answer.capabilities,
+        }
+
+    def router(self, router: RouterPlan) -> ContainerHost:
+        netns = _open_netns(self._report.pids[router.name], self._report.ids[router.name])
+        return ContainerHost(self._pipe, router.name, netns)
+
+    def station(self, router: RouterPlan) -> NamespaceHost:
+        return NamespaceHost(system.new_netns(), own_pids=False)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._pipe.send(None)
+        self._warden.wait()
+        self._pipe.close()

@@ -81,6 +81,19 @@ def test_max_paths(settings, expected):
     assert len(sim.fib("a")[sim.plan.router["b"].loopback]) == expected
 
 
+def test_a_path_that_overflowed_the_classic_metric_returns_when_its_link_gets_cheaper():
+    sim = lab([("a", "b", 1), ("b", "c", 40_000)], k3=254)
+    for cost, reached in ((40_000, {"b"}), (1, {"b", "c"}), (40_000, {"b"})):
+        sim.run_for(1)
+        sim.apply({"link": ["a", "b"], "do": "set", "cost": cost})
+        sim.run_for(1)
+        assert set(sim.loopback_routes()["a"]) == reached
+    for link, event in ((["b", "c"], {"do": "down"}), (["a", "b"], {"do": "set", "cost": 1})):
+        sim.apply({"link": link, **event})
+        sim.run_for(1)
+    assert set(sim.loopback_routes()["a"]) == {"b"}
+
+
 def test_max_hops():
     sim = lab("line5", max_hops=3)
     sim.run_for(1)

@@ -102,3 +102,29 @@ def test_no_hop_of_any_kind_loops_while_adjacencies_hold(seed):
     if not stub:
         reachable = {router: set(paths) for router, paths in sim.shortest_paths().items()}
         assert {router: set(paths) for router, paths in sim.loopback_routes().items()} == reachable
+
+
+@pytest.mark.parametrize("seed", seeds(4, 200))
+def test_slow_links_and_short_active_times_leave_no_prefix_stale_or_missing(seed):
+    """Links' prefixes and externals too, which have more than one origin."""
+    rng = Random(f"every prefix {seed}")
+    topology = random_topology(rng, rng.randint(3, 6), rng.randint(0, 3), (1, 10), rng.choice([0, 1, 2]))
+    for number, link in enumerate(topology["links"]):
+        link.update(name=f"l{number}", speed="256kbit", network=rng.choice(["broadcast", "nbma"]))
+    externals = [{"prefix": f"192.0.2.{host}/32", "metric": host} for host in range(8)]
+    extra = {"routers": {name: {"externals": rng.sample(externals, 4)} for name in ("r1", "r2", "r3")}}
+    sim = lab(topology, seed, hello="1s", hold="3s", active_time="1s", max_paths=2, extra=extra)
+    LoopWatch(sim)
+    disturb(sim, rng, rng.choice([0.05, 0.3]))
+    sim.run_for(2)
+    hurt(sim, rng, topology, 10, ["down", "up", "set"], ["fail", "stop", "restart"])
+    sim.tamper = None
+    sim.run_for(20)
+    tables = {name: sim.show(name, "topology") for name in sim.nodes if sim.router(name)}
+    own = {
+        name: {row["prefix"] for row in rows if row["type"] in ("connected", "redistributed")}
+        for name, rows in tables.items()
+    }
+    for name, reached in sim.shortest_paths().items():
+        assert set(sim.routes(name)) == {prefix for other in reached for prefix in own[other]} - own[name]
+        assert all(row["state"] == "passive" for row in tables[name])

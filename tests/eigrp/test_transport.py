@@ -6,7 +6,7 @@ import pytest
 
 from routerd.eigrp.packet import ALL_ROUTERS
 from routerd.eigrp.transport import sequence_numbers
-from tests.eigrp.lab import Tap, counter, down_reasons, lab, noted
+from tests.eigrp.lab import Tap, counter, down_reasons, entry, lab, noted
 from tests.eigrp.oracle import is_correct
 
 GROUP = ALL_ROUTERS["ipv4"]
@@ -111,3 +111,38 @@ def test_sequence_numbers_wrap_to_one(monkeypatch):
     sim.run_for(1)
     assert is_correct(sim)
     assert counter(sim, "r1", "retransmissions") == 0
+
+
+def test_a_long_table_for_one_neighbour_keeps_no_other_waiting():
+    topology = {
+        "routers": {"a": {"externals": 600}, "b": {}, "c": {}},
+        "links": [{"ends": list("abc"), "speed": "128kbit"}],
+    }
+    sim = lab(topology)
+    sim.wait(lambda: len(sim.fib("b")) > 300, within=30)
+    assert len(sim.fib("c")) > 250
+
+
+def test_a_long_table_keeps_no_multicast_query_waiting():
+    slow = {"ends": ["a", "b"], "speed": "128kbit", "network": "broadcast"}
+    routers = {"a": {"externals": 600}, "b": {}, "x": {}}
+    sim = lab({"routers": routers, "links": [slow, {"ends": ["a", "x"]}]})
+    sim.run_for(1)
+    sim.apply({"link": ["a", "x"], "do": "down"})
+    assert entry(sim, "a", "x")["state"] == "active"
+    sim.wait(lambda: entry(sim, "a", "x") is None, within=1)
+    assert len(sim.fib("b")) < 500
+
+
+def test_an_sia_query_never_overtakes_its_query():
+    """It would be taken for the query, and a second reply could pass for the answer to a later one."""
+    links = [{"ends": list("ABC")}, {"ends": ["A", "X"], "cost": 50}]
+    sim = lab({"routers": list("ABCX"), "links": links}, active_time="2s")
+    sim.run_for(1)
+    tap = Tap(sim, drop=lambda seen: seen.type == "ack" and sim.now < 2.2)
+    lower_cost(sim, ["A", "X"], 40)
+    sim.apply({"link": ["A", "X"], "do": "down"})
+    sim.run_for(3)
+    questions = [seen for seen in tap.about("X", "query", "sia-query") if seen.sender == "A"]
+    assert [next(seen.type for seen in questions if seen.receiver == name) for name in "BC"] == ["query"] * 2
+    assert is_correct(sim)

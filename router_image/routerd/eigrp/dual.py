@@ -88,6 +88,9 @@ class Dual:
                 self._record(route, neighbor, path.heard, path.next_hop.gateway)
             if over_link:
                 self._react(route)
+        for neighbor in link.adjacent:
+            for prefix, (heard, via) in list(neighbor.too_far.items()):
+                self.hear(neighbor, Opcode.UPDATE, prefix, heard, via)
 
     def hear(self, neighbor: Neighbor, opcode: Opcode, prefix: Prefix, heard: Advert, via: Address) -> None:
         route = self.routes.get(prefix)
@@ -110,6 +113,7 @@ class Dual:
         query = heard if opcode is Opcode.QUERY else None
         if query:
             self._remember_query(neighbor, prefix)
+        neighbor.too_far.pop(prefix, None)
         route = route or self._admit(prefix, heard)
         if route:
             self._record(route, neighbor, heard, via)
@@ -141,6 +145,8 @@ class Dual:
                 next_hop = NextHop(neighbor.link.interface.index, via)
                 route.paths[neighbor] = Path(distance, reported, advert, heard, next_hop)
                 return
+            if len(neighbor.too_far) < self._settings.max_routes:
+                neighbor.too_far[route.prefix] = heard, via
         route.paths.pop(neighbor, None)
 
     def _react(self, route: Route, successor_query: Advert | None = None) -> None:
@@ -260,7 +266,7 @@ class Dual:
         computation.sia_queries_sent += 1
         computation.silent = dict(computation.awaited)
         for neighbor in computation.awaited:
-            neighbor.sia_queries[route.prefix] = None
+            neighbor.link.mark_sia_query(route.prefix, neighbor)
         computation.timer.start(self._settings.active_time / 2)
         for neighbor in stuck:
             neighbor.link.reset(neighbor, "stuck in active")

@@ -72,6 +72,16 @@ class Link:
             for neighbor in asked:
                 neighbor.queries[prefix] = None
 
+    def mark_sia_query(self, prefix: Prefix, neighbor: Neighbor) -> None:
+        if prefix in self.queries:  # or it would overtake the query
+            self._unicast_queries()
+        neighbor.sia_queries[prefix] = None
+
+    def _unicast_queries(self) -> None:
+        for neighbor in self.adjacent:
+            neighbor.queries.update(self.queries)
+        self.queries.clear()
+
     # Sending.
 
     def send(
@@ -290,9 +300,7 @@ class Link:
         return new
 
     def _bring_up(self, neighbor: Neighbor) -> None:
-        for other in self.adjacent:  # RFC 7868 5.3.6: the newcomer has no part in these
-            other.queries.update(self.queries)
-        self.queries.clear()
+        self._unicast_queries()  # RFC 7868 5.3.6: the newcomer has no part in these
         neighbor.up, neighbor.since = True, self._context.clock.now
         self.adjacent.append(neighbor)
         self._context.note(

@@ -62,6 +62,7 @@ class Neighbor:
         self.owed_end_of_table = False
         self.told: dict[Prefix, Advert] = {}
         self.has_queried: dict[Prefix, None] = {}
+        self.too_far: dict[Prefix, tuple[Advert, Address]] = {}  # offers that a cheaper link may make usable
 
     @property
     def misreads_poison(self) -> bool:

@@ -39,6 +39,7 @@ class Transport:
         self._composer = composer
         self._sequences = sequences
         self._busy_until = -inf
+        self._paced_after: Neighbor | None = None
         self.timer = context.clock.timer(self._wake)
 
     def start_handshake(self, neighbor: Neighbor) -> None:
@@ -82,19 +83,24 @@ class Transport:
         """Send what is ready and pacing allows, and set the timer for the rest."""
         link, now = self._link, self._context.clock.now
         wake_at = inf
-        for neighbor in link.neighbors.values():
-            if neighbor.sent_at is None or neighbor.retransmit_at <= now:
-                if self._must_wait():
-                    wake_at = self._busy_until
-                    break
-                if neighbor.queue or self._enqueue_unicast(neighbor):
-                    self._transmit(neighbor)
-        # If every queue is full the multicast waits, and the next acknowledgement brings us back here.
-        if (link.updates or link.queries) and any(not neighbor.queue for neighbor in link.adjacent):
+        for turn in self._turns():
+            if turn is None:
+                # If every queue is full the multicast waits for the next acknowledgement.
+                ready = any(not neighbor.queue for neighbor in link.adjacent)
+            else:
+                ready = turn.sent_at is None or turn.retransmit_at <= now
+            if not ready:
+                continue
             if self._must_wait():
                 wake_at = self._busy_until
-            elif content := self._composer.multicast():
-                self._multicast(content)
+                break
+            if turn is None:
+                if content := self._composer.multicast():
+                    self._multicast(content)
+                    self._paced_after = None
+            elif turn.queue or self._enqueue_unicast(turn):
+                self._transmit(turn)
+                self._paced_after = turn if self._must_wait() else None
         if wake_at == inf:
             for neighbor in link.neighbors.values():
                 if neighbor.sent_at is not None:
@@ -103,6 +109,17 @@ class Transport:
             self.timer.stop()
         else:
             self.timer.start_at(wake_at)
+
+    def _turns(self) -> list[Neighbor | None]:
+        """None is the multicast's. Whoever used up the allowance goes last, so nobody starves."""
+        link = self._link
+        turns: list[Neighbor | None] = [*link.neighbors.values()]
+        if link.updates or link.queries:
+            turns.append(None)
+        if self._paced_after and self._paced_after in turns:
+            first = turns.index(self._paced_after) + 1
+            return turns[first:] + turns[:first]
+        return turns
 
     def _wake(self) -> None:
         link, now = self._link, self._context.clock.now

@@ -33,7 +33,8 @@ def test_a_lost_workers_run_is_redone_exactly_once(tmp_path):
         options = ("--nthreads", 1, "--no-nanny", "--dashboard-address", "127.0.0.1:0", "--local-directory")
         doomed, _ = (dask("worker", address, *options, tmp_path / name) for name in ("doomed", "spared"))
         out = tmp_path / "out"
-        sweep = ("run", "mesh24", "--backend", "sim", "--set", "duration=200s", "--repeat", 8, "--jobs", 4)
+        sweep = ("run", "mesh5", "--backend", "sim", "--repeat", 8, "--jobs", 4)
+        sweep += ("--set", "duration=400s", "--set", "profile=fast")
         harness = start(*COMMAND, *sweep, "--scheduler", address, "--out", out)
         wait_until(lambda: any("timeline.jsonl" in files for _, _, files in os.walk(tmp_path / "doomed")))
         _end(doomed)

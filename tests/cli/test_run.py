@@ -31,7 +31,8 @@ FIXED_COLUMNS = (
     "cumulative_instability_s instability_pct outage_count outage_s loop_s route_changes control_packets "
     "control_bytes cpu_s memory_mb setup_s teardown_s wall_s"
 )
-LONG_SWEEP = ("run", "mesh24", "--backend", "sim", "--set", "duration=200s", "--repeat", "6", "--jobs", "1")
+LONG_SWEEP = ("run", "mesh5", "--backend", "sim", "--repeat", "6", "--jobs", "1")
+LONG_SWEEP += ("--set", "duration=400s", "--set", "profile=fast")
 
 
 @pytest.fixture(scope="module")

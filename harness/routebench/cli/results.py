@@ -10,20 +10,32 @@ from routebench.errors import InputError, PrerequisiteError
 _Folder = Annotated[Path, typer.Argument(help="A folder that `routebench run` wrote.", readable=False)]
 
 
-def report(folder: _Folder) -> None:
+def report(
+    folder: _Folder,
+    router: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show one router's view instead, and write router.csv.")
+    ] = None,
+) -> None:
     """Print a result folder's tables, and write its report again."""
     from rich.console import Console
 
+    from routebench.analysis.one_router import summarize_router
     from routebench.analysis.results import load_results
-    from routebench.report.files import write_report
-    from routebench.report.terminal import print_results
+    from routebench.report.files import write_report, write_summary
+    from routebench.report.terminal import print_results, print_router
+    from routebench.run.folder import ROUTER_FILE
 
     results = load_results(folder)
     if results.runs.empty:
         raise InputError(f"{folder}: no run has finished; run the same command again with --resume")
-    print_results(Console(), results)
     try:
-        print(f"\nreport: {write_report(results)}")
+        if router is None:
+            print_results(Console(), results)
+            print(f"\nreport: {write_report(results)}")
+        else:
+            summary = summarize_router(results, router)
+            print_router(Console(), results, summary)
+            write_summary(results, summary, ROUTER_FILE)
     except OSError as error:
         raise PrerequisiteError(
             f"{folder}: {error.strerror}; mend that, then: routebench report DIR"

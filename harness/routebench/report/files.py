@@ -23,12 +23,12 @@ from routebench.run.tables import csv_text
 _DOTS_AN_INCH = 110
 
 
-def _write_summary(results: Results, summary: pd.DataFrame) -> None:
+def write_summary(results: Results, summary: pd.DataFrame, name: str = SUMMARY_FILE) -> None:
     table = summary.assign(source=provenance(results))
     rows = table.astype(object).where(table.notna(), None).to_numpy()
     columns = list(table.columns)
     write_whole(
-        results.folder / SUMMARY_FILE,
+        results.folder / name,
         csv_text(columns, (dict(zip(columns, row, strict=True)) for row in rows)),
     )
 
@@ -68,7 +68,7 @@ def _save(plot: plots.Plot, folder: Path, footer: str) -> Picture:
 
 def write_report(results: Results) -> Path:
     summary = summarize(results)
-    _write_summary(results, summary)
+    write_summary(results, summary)
     swept = [
         key
         for key in results.cell_keys

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -105,6 +106,16 @@ def _print_remarks(console: Console, results: Results) -> None:
     warnings = [f"warning: {text}" for text in dict.fromkeys(runs.get("warnings", [])) if text]
     if remarks or warnings:
         console.print(Text("\n" + "\n".join(remarks + warnings[:_MOST_REMARKS])), soft_wrap=True)
+
+
+def print_router(console: Console, results: Results, summary: pd.DataFrame) -> None:
+    keys = [*results.cell_keys, "event"]
+    console.print(Text(f"\nat {summary['router'].iloc[0]}: {provenance(results)}; medians\n", style="bold"))
+    rows = (
+        [*map(str, cell), *map(format_value, group["metric"], group["median"])]
+        for cell, group in summary.groupby(keys, sort=False)
+    )
+    print_table(console, [*keys, *summary["metric"].unique()], rows, len(keys))
 
 
 def print_comparison(console: Console, comparison: Comparison) -> None:

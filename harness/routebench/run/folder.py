@@ -22,7 +22,17 @@ RUNS_FOLDER = "runs"
 REPORT_FILE = "report.html"
 PLOTS_FOLDER = "plots"
 SUMMARY_FILE = "summary.csv"
-_OURS = (RUNS_FOLDER, RUNS_FILE, EVENTS_FILE, SUMMARY_FILE, REPORT_FILE, PLOTS_FOLDER, SWEEP_FILE)
+ROUTER_FILE = "router.csv"
+_OURS = (
+    RUNS_FOLDER,
+    RUNS_FILE,
+    EVENTS_FILE,
+    SUMMARY_FILE,
+    ROUTER_FILE,
+    REPORT_FILE,
+    PLOTS_FOLDER,
+    SWEEP_FILE,
+)
 
 IfPresent = Literal["refuse", "resume", "overwrite"]
 

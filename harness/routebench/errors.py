@@ -11,3 +11,15 @@ class InputError(RoutebenchError):
 
 class PrerequisiteError(RoutebenchError):
     """The machine lacks something. The message gives the command that mends it."""
+
+
+class InvalidMeasurementError(RoutebenchError):
+    """The machine disturbed the measurement past a stated limit, so there is no figure to trust."""
+
+
+class NotConvergedError(RoutebenchError):
+    """A live lab's forwarding was still wrong, or still changing, when the time was up."""
+
+
+class MissedExpectationError(RoutebenchError):
+    """A run missed its scenario's `expect`."""

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from routebench import __version__
-from routebench.cli import files, machine, results, run
+from routebench.cli import files, lab, machine, results, run
 from routebench.errors import RoutebenchError
 
 EXIT_BAD_INPUT = 2
@@ -30,6 +30,7 @@ for command in (
 ):
     app.command()(command)
 app.command("list")(files.list_bundled)
+app.add_typer(lab.app, name="lab")
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,83 @@
+"""Whole runs for Python: `routebench.run_scenario` and `routebench.load_results`. See docs/api.md."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from routebench.analysis import results as stored
+from routebench.analysis.columns import EVENT_METRICS, RUN_METRICS
+from routebench.analysis.expectations import missed_expectations
+from routebench.arguments import Source, as_overrides, as_source, as_words
+from routebench.errors import InvalidMeasurementError, MissedExpectationError
+from routebench.model.planner import plan_runs
+from routebench.model.scenario import load_scenario
+from routebench.run.kernel.errors import LabError
+from routebench.run.sweep import run_sweep
+
+_UNTRUSTED = {"failed": LabError, "invalid": InvalidMeasurementError}
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """runs.csv and events.csv. A figure that was never reached, or cannot be trusted, is NaN."""
+
+    folder: Path
+    runs: pd.DataFrame
+    events: pd.DataFrame
+
+
+def _complaint(faults: list[str], folder: Path) -> str:
+    more = [f"and {len(faults) - _MOST_NAMED} more"] if len(faults) > _MOST_NAMED else []
+    rest = f"every run is kept: load_results({str(folder)!r}, check=False)"
+    return "\n".join([*faults[:_MOST_NAMED], *more, rest])
+
+
+def _blanked(table: pd.DataFrame, figures: Sequence[str], runs: "pd.Series[str]") -> pd.DataFrame:
+    untrusted = table["run"].isin(runs)
+    return table.assign(**{column: table[column].mask(untrusted) for column in figures})
+
+
+def load_results(folder: str | os.PathLike[str], *, check: bool = True) -> Results:
+    """Read a result folder. With `check`, a run that is `failed` or `invalid` raises."""
+    results = stored.load_results(Path(folder))
+    runs = results.runs
+    untrusted = runs[runs["status"].isin(_UNTRUSTED)]
+    for status, error in _UNTRUSTED.items():
+        if check and (untrusted["status"] == status).any():
+            faults = [f"{row.run} is {row.status}: {row.reason}" for row in untrusted.itertuples()]
+            raise error(_complaint(faults, results.folder))
+    return Results(
+        results.folder,
+        _blanked(runs, RUN_METRICS, untrusted["run"]),
+        _blanked(results.events, EVENT_METRICS, untrusted["run"]),
+    )
+
+
+def run_scenario(
+    scenario: Source,
+    *,
+    protocol: str | Sequence[str] | None = None,
+    impl: str | Sequence[str] | None = None,
+    backend: str = "netns",
+    seed: int | None = None,
+    repeat: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    check: bool = True,
+) -> Results:
+    """Do what `routebench run` does. With `check`, it raises where that command exits with 1."""
+    loaded = load_scenario(as_source(scenario), as_overrides(overrides))
+    plans = plan_runs(
+        loaded, protocols=as_words(protocol), impls=as_words(impl), backend=backend, seed=seed, repeat=repeat
+    )
+    folder = run_sweep(plans, None if out is None else Path(out), description=loaded.description, jobs=jobs)
+    results = load_results(folder.path, check=check)
+    if check and (misses := list(missed_expectations(loaded.expect, folder.records))):
+        raise MissedExpectationError(_complaint(misses, folder.path))
+    return results

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ipaddress
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 Family = Literal["ipv4", "ipv6"]
@@ -13,6 +14,7 @@ def parse_address(text: str) -> Address:
     return ipaddress.ip_address(text).packed
 
 
+@lru_cache(maxsize=1024)
 def format_address(address: Address) -> str:
     return str(ipaddress.ip_address(address))
 

@@ -26,8 +26,10 @@ class Fib:
 
     def set(self, prefix: Prefix, next_hops: Iterable[NextHop]) -> None:
         """No next hop withdraws the route. Setting what is already installed costs the kernel nothing."""
-        self.pending[prefix] = tuple(sorted(set(next_hops)))
-        self._inherited.pop(prefix, None)
+        hops = tuple(next_hops)
+        self.pending[prefix] = tuple(sorted(set(hops))) if len(hops) > 1 else hops
+        if self._inherited:
+            self._inherited.pop(prefix, None)
 
     def inherit(self, routes: Iterable[RouteChange]) -> None:
         """Adopt the routes that an earlier process left in the kernel."""
@@ -53,7 +55,7 @@ class Fib:
                 del installed[prefix]
         if changed and self._settings.update == "rewrite":
             changed = installed | changed
-        changes = [RouteChange(*item) for item in changed.items()]
+        changes = list(map(RouteChange._make, changed.items()))
         if self._settings.loopbacks_first:
             changes.sort(key=lambda change: not change.prefix.is_host)
         return changes

@@ -1,6 +1,6 @@
 """An interface as an engine sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from routerd.core.address import Address, InterfaceAddress
 from routerd.core.config import InterfaceConfig
@@ -15,15 +15,14 @@ class Interface:
     addresses: tuple[InterfaceAddress, ...]  # of the router's family; no link-local, no 127.0.0.1 or ::1
     link_local: Address | None = None
     loopback: bool = False
+    speaks: bool = field(init=False)  # whether routing packets flow here
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "speaks", self.up and not self.loopback and not self.config.passive)
 
     @property
     def name(self) -> str:
         return self.config.name
-
-    @property
-    def speaks(self) -> bool:
-        """Whether routing packets flow here."""
-        return self.up and not self.loopback and not self.config.passive
 
     @property
     def source(self) -> Address:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Callable
+from heapq import heappop, heappush
 from math import inf
 
 
@@ -26,7 +26,8 @@ class Timer:
         self.start_at(self._clock.now + delay)
 
     def start_at(self, deadline: float) -> None:
-        self.deadline = deadline = max(deadline, self._clock.now)
+        now = self._clock.now
+        self.deadline = deadline = deadline if deadline > now else now
         if self._entry is None or deadline < self._entry[0]:
             self._clock._push(self)
 
@@ -47,8 +48,8 @@ class Clock:
 
     def _push(self, timer: Timer) -> None:
         self._pushed += 1
-        timer._entry = (timer.deadline, self._pushed, timer)
-        heapq.heappush(self._heap, timer._entry)
+        timer._entry = entry = (timer.deadline, self._pushed, timer)
+        heappush(self._heap, entry)
 
     def next_deadline(self) -> float:
         """`inf` when no timer runs."""
@@ -58,7 +59,7 @@ class Clock:
             timer = entry[2]
             if timer._entry is entry and timer.deadline == entry[0]:
                 return entry[0]
-            heapq.heappop(heap)
+            heappop(heap)
             if timer._entry is entry:
                 timer._entry = None
                 if timer.deadline != inf:
@@ -70,7 +71,7 @@ class Clock:
         so the driver sends a flood before the computation that follows it."""
         due = []
         while self.next_deadline() <= self.now:
-            deadline, _, timer = heapq.heappop(self._heap)
+            deadline, _, timer = heappop(self._heap)
             timer._entry = None
             due.append((deadline, timer))
         for deadline, timer in due:

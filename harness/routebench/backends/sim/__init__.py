@@ -22,6 +22,7 @@ from routebench.backends.sim.wire import HOP_S
 from routebench.errors import InputError
 from routebench.model.plan import Plan
 from routebench.run.timeline import TimelineWriter
+from routerd.sections import engine_class
 
 _PROGRESS_STEPS = 50
 
@@ -29,6 +30,7 @@ _PROGRESS_STEPS = 50
 def require(plan: Plan) -> None:
     if plan.impl != "builtin" or plan.speedup != 1:
         raise InputError("sim runs the built-in routers in virtual time; drop --impl and --speedup")
+    engine_class(plan.protocol)  # loaded once here, not in the fork of each run
 
 
 def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outcome:

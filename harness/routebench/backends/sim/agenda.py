@@ -1,7 +1,7 @@
 """Virtual time: calls in the order of their times, and in the order of booking at one time."""
 
-import heapq
 from collections.abc import Callable
+from heapq import heappop, heappush
 from typing import Any
 
 _MOST_CALLS_AT_ONE_INSTANT = 5_000_000
@@ -15,13 +15,13 @@ class Agenda:
 
     def at(self, time: float, call: Callable[..., object], *arguments: Any) -> None:
         self._booked += 1
-        heapq.heappush(self._heap, (time, self._booked, call, arguments))
+        heappush(self._heap, (time, self._booked, call, arguments))
 
     def run_until(self, end: float) -> None:
         heap = self._heap
         calls_at_this_instant = 0
         while heap and heap[0][0] <= end:
-            time, _, call, arguments = heapq.heappop(heap)
+            time, _, call, arguments = heappop(heap)
             if time > self.now:
                 self.now = time
                 calls_at_this_instant = 0

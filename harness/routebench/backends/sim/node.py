@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 from math import inf
 from random import Random
 from typing import TYPE_CHECKING
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 RESTART_S = 0.05  # from the end of one process to the release of the next
 _LOOPBACK_MTU = 65536
+
+_covering = lru_cache(maxsize=4096)(Prefix.covering)
 
 
 def ip_size(packet: Packet) -> int:
@@ -39,6 +42,8 @@ class Node:
         self.stamps: dict[int, bytes] = {}
         self.control_packets = self.control_bytes = 0
         self._lengths: list[int] = []  # of the table's prefixes, longest first
+        self._link_to: dict[Address, tuple[NextHop, ...]] = {}  # empty for an address on none of our links
+        self._branches: dict[NextHop, Branch] = {}
         self._wake_at = inf
         self._lives = 0
         self._wanted = False  # whether a daemon should be running
@@ -140,9 +145,10 @@ class Node:
         assert router
         for output in router.take_outputs():
             if isinstance(output, Packet):
+                size = ip_size(output)
                 self.control_packets += 1
-                self.control_bytes += ip_size(output)
-                simulation.send(self, output)
+                self.control_bytes += size
+                simulation.send(self, output, size)
             elif isinstance(output, RouteChange):
                 self._install(output)
             elif isinstance(output, Note):
@@ -177,14 +183,18 @@ class Node:
         self._simulation.record_route(self, prefix, [self.branch(hop) for hop in next_hops])
 
     def branch(self, hop: NextHop) -> Branch:
-        far = self._simulation.plan.neighbor(*hop)
-        return (far.link, far.router) if far else (None, None)
+        if hop not in self._branches:
+            far = self._simulation.plan.neighbor(*hop)
+            self._branches[hop] = (far.link, far.router) if far else (None, None)
+        return self._branches[hop]
 
     def lookup(self, destination: Address) -> tuple[NextHop, ...]:
-        for port in self.plan.ports:
-            if port.address.prefix.contains(destination):
-                return (NextHop(port.index, destination),)
+        if destination not in self._link_to:
+            ports = [port for port in self.plan.ports if port.address.prefix.contains(destination)]
+            self._link_to[destination] = tuple(NextHop(port.index, destination) for port in ports[:1])
+        if on_link := self._link_to[destination]:
+            return on_link
         for length in self._lengths:
-            if hops := self.table.get(Prefix.covering(destination, length)):
+            if hops := self.table.get(_covering(destination, length)):
                 return hops
         return ()

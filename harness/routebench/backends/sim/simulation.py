@@ -92,12 +92,12 @@ class Simulation:
             if event.action != "set":
                 wire.node.set_carrier(index, event.action != "down")
 
-    def send(self, node: Node, packet: Packet) -> None:
+    def send(self, node: Node, packet: Packet, size: int) -> None:
         wire = self.wires.get(packet.interface)
         if wire and is_multicast(packet.destination):
-            self._transmit(wire, wire.peers, packet)
+            self._transmit(wire, wire.peers, packet, size)
         elif wire and (peer := wire.peer_at(packet.via or packet.destination)):
-            self._transmit(wire, [peer], packet)
+            self._transmit(wire, [peer], packet, size)
         elif not packet.via and not is_link_local(packet.destination):
             self._route(node, packet)
 
@@ -105,10 +105,10 @@ class Simulation:
         for hop in node.lookup(packet.destination)[:1]:
             wire = self.wires.get(hop.interface)
             if wire and (peer := wire.peer_at(hop.gateway)):
-                self._transmit(wire, [peer], packet)
+                self._transmit(wire, [peer], packet, ip_size(packet))
 
-    def _transmit(self, wire: Wire, peers: list[Wire], packet: Packet) -> None:
-        size, now = ip_size(packet), self.agenda.now
+    def _transmit(self, wire: Wire, peers: list[Wire], packet: Packet, size: int) -> None:
+        now = self.agenda.now
         arrival = wire.send(now, size, is_control=True)
         if arrival is None:
             return
@@ -128,8 +128,11 @@ class Simulation:
                 packet.source_port or port,
                 packet.destination_port or port,
             )
-            for delay in self.tamper(wire.node.name, peer.node.name, packet) if self.tamper else (0.0,):
-                self.agenda.at(arrival + delay, self.arrive, peer, received)
+            if self.tamper:
+                for delay in self.tamper(wire.node.name, peer.node.name, packet):
+                    self.agenda.at(arrival + delay, self.arrive, peer, received)
+            else:
+                self.agenda.at(arrival, self.arrive, peer, received)
 
     def arrive(self, wire: Wire, packet: Packet) -> None:
         node = wire.node

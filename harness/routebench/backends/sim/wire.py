@@ -49,16 +49,19 @@ class Wire:
         """When the packet reaches the far ends, or None if it does not get past the queue."""
         if self.state != "up":
             return None
+        egress = self.egress
+        if not (egress.rate or egress.jitter):
+            return now + (HOP_S + egress.delay)
         wait = self.bottleneck.offer(now, ip_size + ETHERNET_HEADER, is_control)
         if wait is None:
             return None
         arrival = now + wait + self.flight_time()
-        if self.egress.jitter:
+        if egress.jitter:
             arrival = self._last_arrival = max(arrival, self._last_arrival)
         return arrival
 
     def loses(self, ip_size: int, peer: Wire) -> bool:
-        if min(ip_size, self.port.mtu) > peer.port.mtu:
+        if ip_size > peer.port.mtu < self.port.mtu:
             return True
         if not self.egress.loss:
             return False

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from routebench import __version__
-from routebench.cli import files, lab, machine, results, run
+from routebench.cli import clean, files, lab, machine, results, run
 from routebench.errors import RoutebenchError
 
 EXIT_BAD_INPUT = 2
@@ -27,6 +27,7 @@ for command in (
     results.report,
     results.compare,
     machine.doctor,
+    clean.clean,
 ):
     app.command()(command)
 app.command("list")(files.list_bundled)

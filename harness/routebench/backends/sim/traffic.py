@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_ROUNDS = 100
 _SETTLED = 1e-6
+_MOST_SITUATIONS = 1000
 
 
 @dataclass
@@ -53,6 +54,15 @@ class _Load:
     towards: defaultdict[Wire, float] = field(default_factory=lambda: defaultdict(float))
 
 
+def _situation(stream: _Stream) -> object:
+    """All that `_solve` reads of a stream."""
+    hops = [
+        (wire, peer, wire.bottleneck.rate, wire.egress.loss, len(wire.node.stamps.get(wire.port.index, b"")))
+        for wire, peer in stream.hops
+    ]
+    return stream.account.flow.id, stream.arrives, *hops
+
+
 @cache
 def _hash(seed: int, flow: int, stream: int, router: int) -> int:
     return Random(f"{seed}/{flow}/{stream}/{router}").getrandbits(30)
@@ -72,6 +82,8 @@ class Traffic:
         self._probes = [Probe(simulation, flow) for flow in plan.flows if flow.probe]
         self._accounts = [_Account(flow) for flow in plan.flows if not flow.probe]
         self._loaded: dict[Wire, _Load] = {}
+        self._solved: dict[object, tuple[dict[Wire, _Load], dict[Wire, float], list[float]]] = {}
+        self._carries_flow = cache(lambda prefix: any(map(prefix.contains, self._destinations.values())))
         self._accounted_until = 0.0
         self._stale = False
         for account in self._accounts:
@@ -79,7 +91,7 @@ class Traffic:
             self._agenda.at(account.flow.stop, self.paths_changed)
 
     def route_changed(self, prefix: Prefix) -> None:
-        if self._accounts and any(map(prefix.contains, self._destinations.values())):
+        if self._accounts and self._carries_flow(prefix):
             self.paths_changed()
 
     def stamp_changed(self, index: int, resized: bool) -> None:
@@ -124,7 +136,19 @@ class Traffic:
             account.offering = 1 / flow.interval if flow.start <= now < flow.stop else 0.0
             if account.offering:
                 streams += (self._trace(account, stream) for stream in range(flow.streams))
-        # What a port passes depends on what the ports before it pass, and flows may cross: iterate.
+        # Routes that flap bring the same few situations back again and again.
+        situation = tuple(map(_situation, streams))
+        if situation not in self._solved:
+            if len(self._solved) >= _MOST_SITUATIONS:
+                self._solved.clear()
+            self._solved[situation] = *self._solve(streams), [each.delivering for each in self._accounts]
+        loads, passed, delivering = self._solved[situation]
+        for account, rate in zip(self._accounts, delivering, strict=True):
+            account.delivering = rate
+        self._apply(loads, passed)
+
+    def _solve(self, streams: list[_Stream]) -> tuple[dict[Wire, _Load], dict[Wire, float]]:
+        """What a port passes depends on what the ports before it pass, and flows may cross: iterate."""
         passed: dict[Wire, float] = {}
         for _ in range(_MOST_ROUNDS):
             loads = self._spread(streams, passed)
@@ -136,7 +160,7 @@ class Traffic:
             if all(abs(share / before.get(wire, 1.0) - 1) < _SETTLED for wire, share in passed.items()):
                 break
             passed = {wire: (share * before.get(wire, share)) ** 0.5 for wire, share in passed.items()}
-        self._apply(loads, passed)
+        return loads, passed
 
     def _spread(self, streams: list[_Stream], passed: dict[Wire, float]) -> dict[Wire, _Load]:
         loads: defaultdict[Wire, _Load] = defaultdict(_Load)

@@ -150,6 +150,14 @@ def wake_on_time() -> None:
     _ask_for_slice(_SHORTEST_SLICE_NS)
 
 
+def favour(pid: int) -> None:
+    """The most CPU that a process can get short of real time, as far as this user may give it."""
+    with suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, pid, -20)
+        with suppress(OSError):  # where sessions are scheduled as groups, it is the group's share that counts
+            Path(f"/proc/{pid}/autogroup").write_text("-20")
+
+
 def claim_core() -> int | None:
     """A core that no other lab has claimed, and never the first. The claim ends with this process."""
     for core in sorted(os.sched_getaffinity(0))[:0:-1]:

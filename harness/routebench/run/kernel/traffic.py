@@ -6,7 +6,7 @@ import time
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from itertools import count
 from typing import Any
@@ -102,8 +102,7 @@ class Traffic:
     def _give_a_core(self, pid: int) -> None:
         """A router that ran in the sender's place would find the queue drained. Real-time priority is no
         cure, since the kernel's own workers on that core would starve."""
-        with suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, pid, -20)
+        system.favour(pid)
         self.core = system.claim_core()
         if self.core is not None:
             os.sched_setaffinity(pid, [self.core])

@@ -179,7 +179,9 @@ OVER_THE_LIMIT = {
     "100,000 externals": HEAD + "router_defaults: {externals: 50001}",
     "20,000 runs": HEAD + "sweep:\n" + "".join(f"  settings.x.k{n}: [1, 2, 3, 4]\n" for n in range(20)),
     "more runs": HEAD + "repeat: 20000\nprotocol: [rip, ospf]",
-    "lab of this size": f"topology: ring500\nduration: 1s\nsweep: {{seed: {list(range(1500))}}}",
+    "limit of 5,000 for a lab": HEAD
+    + f"events: [{'{at: 1s, router: r1, do: restart},' * 100}]\nsweep: {{seed: {list(range(5001))}}}",
+    "limit of 333 for a lab": f"topology: ring500\nduration: 1s\nsweep: {{seed: {list(range(1500))}}}",
 }
 
 
@@ -195,6 +197,8 @@ def test_input_over_a_limit_is_refused(tmp_path, cause):
         (b"- a\n", "does not hold keys"),
         (b"a: 1\n\x00\x01", ":2: a control character"),
         ("routers:\n  - São Paulo".encode("cp1252"), ":2: the text is not valid UTF-8"),
+        (f"```yaml\n{HEAD}```".encode(), ":1: a Markdown code fence"),
+        (b'\n// note\n{"routers": ["a"]}', ":2: this kind of comment"),
         (gzip.compress(HEAD.encode()), "unpack it"),
         (b'a: "\\ud800"', "escapes"),
     ],

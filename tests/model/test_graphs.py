@@ -68,6 +68,15 @@ def test_weights_that_are_not_costs_are_left_out_together(tmp_path):
     assert "weight is left out" in plan.warnings[0]
 
 
+def test_a_graph_that_went_through_a_spreadsheet(tmp_path):
+    links = [{"source": 0.0, "target": 1, "weight": "2", "LinkSpeedRaw": "n/a"}, {"source": 1, "target": 0}]
+    plan = plan_of(write(tmp_path, json.dumps({"nodes": [{"id": 0}, {"id": 1.0}], "links": links})))
+    assert ends(plan) == [["0", "1"], ["1", "0"]]
+    assert [one.cost for one in plan.router["0"].config.interfaces[1:]] == [2, None]
+    assert "1 of 2 edges state no weight" in plan.warnings[0]
+    assert "2 of 2 links state no speed" in plan.warnings[1]
+
+
 def test_sndlib_xml(tmp_path):
     text = """
         <network xmlns="http://sndlib.zib.de/network"><networkStructure>

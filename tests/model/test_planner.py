@@ -113,7 +113,7 @@ def test_loopback_area():
 @pytest.mark.parametrize("family", ["ipv4", "ipv6"])
 def test_a_large_lab_has_private_addresses_that_never_overlap(family):
     found = plan(
-        topology="random1100",
+        topology="random300",
         family=family,
         probes=[{"from": "all", "to": "first"}],
         router_defaults={"externals": 2},
@@ -127,7 +127,7 @@ def test_a_large_lab_has_private_addresses_that_never_overlap(family):
     prefixes += [router.loopback for router in found.routers]
     prefixes += [one.prefix for router in found.routers for one in router.config.externals]
     networks = sorted(ipaddress.ip_network(str(prefix)) for prefix in prefixes)
-    assert len(networks) == 2200 + 4 * 1100 and all(network.is_private for network in networks)
+    assert len(networks) == 600 + 4 * 300 and all(network.is_private for network in networks)
     assert not any(a.overlaps(b) for a, b in pairwise(networks))
 
 

@@ -5,6 +5,8 @@ import unicodedata
 
 import pytest
 
+from routerd.linux.configfile import load_config
+from routerd.linux.transport import StartError
 from tests.model.helpers import names, plan_of, write
 
 NAMES = ["no", "1", "007", "1.10", "São Paulo", "null", "true", "1e3", "0x1F", "2020-01-01"]
@@ -66,3 +68,34 @@ def test_anchors_and_merges(tmp_path):
 def test_a_topology_path_is_relative_to_the_scenario(tmp_path):
     write(tmp_path, "topology: {routers: [a]}", "net.yaml")
     assert names(plan_of(write(tmp_path, "topology: net.yaml\nduration: 5s"))) == ["a"]
+
+
+def test_numbers_as_other_tools_write_them():
+    link = {"ends": ["a", "b"], "cost": 5.0, "mtu": "9000"}
+    plan = plan_of({"topology": {"routers": ["a", "b"], "links": [link]}, "duration": "5s", "speedup": "1.5"})
+    assert (plan.routers[0].config.interfaces[1].cost, plan.links[0].ports[0].mtu) == (5, 9000)
+    assert plan.speedup == 1.5
+
+
+ROUTERD = '# São Paulo\nrouter_id = 1\nprotocol = "rip"\n[[interfaces]]\nname = "eth0"\n'
+
+
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-16-le", "\r\n"), ("utf-8-sig", "\r")])
+def test_the_daemon_reads_a_file_however_it_was_saved(tmp_path, encoding, line_end):
+    saved = write(tmp_path, ROUTERD.replace("\n", line_end).encode(encoding), "saved")
+    assert load_config(saved) == load_config(write(tmp_path, ROUTERD))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (ROUTERD.encode("cp1252"), ":1: the text is not valid UTF-8"),
+        (f"```toml\n{ROUTERD}```", ":1: a Markdown code fence"),
+        (ROUTERD.replace("= 1", "=\u00a01"), ":2: a no-break"),
+        (ROUTERD.replace("eth0", "eth0 "), "Linux allows no such name"),
+        ('{"router_id": 1, "router_id": 2}', "'router_id' is given twice"),
+    ],
+)
+def test_the_daemon_names_what_is_wrong_with_a_file(tmp_path, content, cause):
+    with pytest.raises(StartError, match=cause):
+        load_config(write(tmp_path, content))

@@ -13,7 +13,7 @@ from routerd.core.settings import Place, SettingError
 
 _WORDS = {"true": True, "false": False, "null": None, "~": None}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
-_FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+_FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 _SECRET = re.compile(r"""secret['"]?\s*[:=]""")
 # Under these keys `007` and `true` are text.
 TEXT_KEYS = frozenset(
@@ -126,17 +126,20 @@ def adopt(data: Any, where: Where) -> Any:
     return convert(data, 0)
 
 
+def _holds(node: Any, step: str | int) -> bool:
+    if isinstance(node, Items):
+        return isinstance(step, int) and step < len(node)
+    return isinstance(node, Table) and step in node
+
+
 def locate(root: Table, place: Place) -> tuple[Where, int]:
     """Where the deepest written part of `place` stands, and how many of its steps are written."""
     node: Any = root
     where = root.where
     for depth, step in enumerate(place):
-        if (isinstance(node, Table) and isinstance(step, str) and step in node) or (isinstance(node, Items) and isinstance(step, int) and step < len(node)):
-            where = node.places[step]
-        else:
+        if not _holds(node, step):
             return where, depth
-        parent: Any = node
-        node = parent[step]
+        where, node = node.places[step], node[step]
     return where, len(place)
 
 

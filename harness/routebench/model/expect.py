@@ -20,7 +20,7 @@ _OPERATORS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_CONDITION = re.compile(r"\s*(<=|>=|==|!=|<|>|=|)\s*(.*?)\s*", re.DOTALL)
+_CONDITION = re.compile(r"(<=|>=|==|!=|<|>|=|)\s*(.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def read_expectations(data: Any) -> tuple[Expectation, ...]:
 
 
 def _condition(column: str, condition: Any) -> tuple[str, float | str]:
-    match = _CONDITION.fullmatch(as_text(condition))
+    match = _CONDITION.fullmatch(as_text(condition).strip())
     assert match
     sign, operand = "==" if match[1] in ("", "=") else match[1], match[2]
     if column == "status":
@@ -75,7 +75,7 @@ def _condition(column: str, condition: Any) -> tuple[str, float | str]:
         return sign, operand
     if column.endswith("_pct"):
         operand = operand.removesuffix("%").strip()
-    if re.fullmatch(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?", operand):
+    if re.fullmatch(r"-?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?", operand):
         return sign, float(operand)
     if column.endswith("_s") and re.fullmatch(r"[0-9.]+\s*[^\W\d]+", operand):
         return sign, parse_duration(operand)

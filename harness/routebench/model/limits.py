@@ -14,6 +14,6 @@ EXTERNALS = 100_000  # in the whole lab
 EVENTS = 20_000  # with `every` spelled out
 FLOWS = 4_000
 RUNS = 20_000
-SWEPT_PARTS = 500_000  # over all the points of a sweep: routers and ports; and events, flows and externals
+SWEPT_PARTS = 500_000  # points x the largest's routers and ports; or its events, flows and externals
 DURATION = 30 * 86400.0
 SPEEDUP = 1000.0

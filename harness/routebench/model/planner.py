@@ -52,14 +52,13 @@ def plan_runs(
     ]
     plans: list[Plan] = []
     passed: set[str] = set()
-    parts = 0
-    for point in _points_within_limits(scenario, flags):
+    points = _points_within_limits(scenario, flags)
+    for point in points:
         spec = point.spec
         with placed_in(point.data):
             firsts = list(_plan_point(scenario, point, cast(BackendName, backend), pcap, passed))
             externals = sum(len(router.config.externals) for router in firsts[0].routers)
-            parts += len(firsts[0].events) + len(firsts[0].flows) + externals
-            _check_parts(parts)
+            _check_parts(len(firsts[0].events) + len(firsts[0].flows) + externals, len(points))
         plans += [
             replace(plan, seed=number, resolved={**plan.resolved, "seed": number})
             for plan in firsts
@@ -70,23 +69,27 @@ def plan_runs(
 
 def _points_within_limits(scenario: Scenario, flags: Sequence[Assignment]) -> list[Point]:
     """Counts before anything is planned, so that the refusal is quick."""
-    points, runs, parts = [], 0, 0
+    points, runs = [], 0
     for point in scenario.points(flags):
         spec, topology = point.spec, point.topology.spec
         runs += len(spec.protocol) * len(spec.impl) * spec.repeat
-        parts += len(topology.routers) + sum(len(link.ends) for link in topology.links)
+        network = len(topology.routers) + sum(len(link.ends) for link in topology.links)
+        written = len(spec.events) + len(spec.traffic) + len(spec.probes)
         with placed_in(point.data):
-            _check_parts(parts)
+            _check_parts(max(network, written), scenario.count_points(flags))
             if runs > limits.RUNS:
                 place = ("repeat" if spec.repeat > 1 else "sweep",)
-                raise SettingError(place, f"more runs than the limit of {limits.RUNS:,}; sweep or repeat less")
+                raise SettingError(
+                    place, f"more runs than the limit of {limits.RUNS:,}; sweep or repeat less"
+                )
         points.append(point)
     return points
 
 
-def _check_parts(parts: int) -> None:
-    if parts > limits.SWEPT_PARTS:
-        raise SettingError(("sweep",), "the sweep is over the limit for a lab of this size; split it")
+def _check_parts(parts: int, points: int) -> None:
+    if points > (most := limits.SWEPT_PARTS // max(parts, 1)):
+        problem = f"{points:,} points are over the limit of {most:,} for a lab of this size; split the sweep"
+        raise SettingError(("sweep",), problem)
 
 
 def _plan_point(

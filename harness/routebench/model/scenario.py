@@ -49,10 +49,16 @@ class Scenario:
     topologies: Topologies = field(repr=False)
     warnings: tuple[str, ...] = ()
 
+    def _axes_beside(self, flags: Sequence[Assignment]) -> list[Axis]:
+        flagged = {flag.key for flag in flags}
+        return [axis for axis in self.axes if axis.labelled or axis.column not in flagged]
+
+    def count_points(self, flags: Sequence[Assignment] = ()) -> int:
+        return math.prod(len(axis.choices) for axis in self._axes_beside(flags))
+
     def points(self, flags: Sequence[Assignment] = ()) -> Iterator[Point]:
         """`flags` are options such as --protocol. They win over the file, and end a sweep of their key."""
-        flagged = {flag.key for flag in flags}
-        axes = [axis for axis in self.axes if axis.labelled or axis.column not in flagged]
+        axes = self._axes_beside(flags)
         for choices in itertools.product(*(axis.choices for axis in axes)):
             yield self._point(list(zip(axes, choices, strict=True)), [*self.overrides, *flags])
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from routebench.model import limits
-from routebench.model.document import TEXT_KEYS, as_text, native, scalar
+from routebench.model.document import TEXT_KEYS, Plain, as_text, native, scalar
 from routebench.model.plan import ImplName, LinkAction, RouterAction
 from routerd.core.address import Family
 from routerd.core.config import External, NetworkType, Profile, ProtocolName
@@ -33,6 +33,12 @@ def _single(value: Any, wanted: str) -> Any:
     return scalar(value)
 
 
+def _number(value: Any, wanted: str) -> Any:
+    """In quotes too, as some tools write every value."""
+    found = _single(value, wanted)
+    return scalar(Plain(found)) if isinstance(found, str) else found
+
+
 def parse_name(value: Any) -> str:
     _single(value, "a name, in quotes if it holds punctuation")
     text = unicodedata.normalize("NFC", as_text(value))
@@ -51,8 +57,8 @@ def _text(value: Any) -> str:
 def _whole(low: int, high: int) -> BeforeValidator:
     def check(value: Any) -> int:
         wanted = f"a whole number from {low:,} to {high:,}"
-        number = _single(value, wanted)
-        if isinstance(number, str) and number.isdecimal() and len(number) < 30:
+        number = _number(value, wanted)
+        if isinstance(number, float) and abs(number) < 1e15 and number.is_integer():
             number = int(number)
         if type(number) is not int or not low <= number <= high:
             raise ValueError(f"cannot use {number!r}; write {wanted}")
@@ -101,7 +107,7 @@ def _rate_limit(value: Any) -> float:
 
 def _speedup(value: Any) -> float:
     wanted = f"a number from 0.01 to {limits.SPEEDUP:g}"
-    number = _single(value, wanted)
+    number = _number(value, wanted)
     if type(number) not in (int, float) or not 0.01 <= number <= limits.SPEEDUP:
         raise ValueError(f"cannot use {number!r}; write {wanted}")
     return float(number)

@@ -12,11 +12,11 @@ from ruamel.yaml.reader import ReaderError
 from routebench.errors import InputError
 from routebench.model import limits
 from routebench.model.document import Items, Plain, Table, Where
+from routerd.core.text import TextError, check_pasted
 
 _STANDARD_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|map|seq|merge)")
 _QUOTED_OR_TAB = re.compile(r"""(?<![^\s\[{,:])("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\t""")
 _INDENTING_TAB = re.compile(r" *\t\s*[^\s#]")
-_ODD_SPACE = re.compile(r"(?:^[ -]*|^[^#\"']*:)[\u00a0\u2000-\u200b\u202f\u3000]")
 _ECHO = re.compile(r"""(,? but (found|got) |(?<=character) |(?<=alias) |(?<=handle) )['"].*""", re.DOTALL)
 
 
@@ -24,9 +24,12 @@ def read_yaml(text: str, source: str, numbered: bool = True) -> Any:
     """`numbered` is False for the value of a flag, which has no lines to name."""
     builder = _Builder(source, numbered)
     try:
+        check_pasted(text)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return builder.build(YAML(typ="safe", pure=True).parse(builder.without_tabs(text)))
+    except TextError as error:
+        raise builder.at(error.line - 1).error(str(error)) from None
     except ReaderError as error:
         where = builder.at(text.count("\n", 0, error.position))
         raise where.error("a control character stands here; remove it, or give a text file") from None
@@ -57,8 +60,6 @@ class _Builder:
         """YAML allows tabs between tokens, and all through JSON, but ruamel does not."""
         lines = text.split("\n")
         for index, line in enumerate(lines):
-            if _ODD_SPACE.match(line):
-                raise self.at(index).error("a no-break or other odd space stands here; type a plain space")
             if re.search(r"[\[{]{%d}" % (limits.NESTING + 1), line):  # noqa: UP031
                 raise self._too_deep(self.at(index))
             if "\t" in line and not _INDENTING_TAB.match(line):

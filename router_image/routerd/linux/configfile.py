@@ -1,6 +1,5 @@
 """A `RouterConfig` as TOML or JSON."""
 
-import codecs
 import json
 import tomllib
 from collections import Counter
@@ -10,6 +9,7 @@ from routerd import sections
 from routerd.core.address import address_size, format_address
 from routerd.core.config import External, InterfaceConfig, RouterConfig
 from routerd.core.settings import SettingError, read
+from routerd.core.text import TextError, check_pasted, decode_text
 from routerd.linux.transport import StartError
 
 _SIZE_LIMIT = 1 << 25
@@ -24,17 +24,29 @@ def load_config(path: str) -> RouterConfig:
         raise StartError(f"{path}: {error.strerror}; give --config a TOML or JSON file") from None
     if len(data) > _SIZE_LIMIT:
         raise StartError(f"{path}: larger than {_SIZE_LIMIT >> 20} MiB; give --config a TOML or JSON file")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return parse_config(data.decode("utf-16" if wide else "utf-8-sig"), path)
-    except UnicodeDecodeError as error:
-        raise StartError(f"{path}: byte {error.start} is not text; save the file as UTF-8") from None
+        text = decode_text(data)
+        check_pasted(text)
+    except TextError as error:
+        raise StartError(f"{path}:{error.line}: {error}") from None
+    return parse_config(text, path)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        raise ValueError(f"the key {Counter(key for key, _ in pairs).most_common(1)[0][0]!r} is given twice")
+    return found
 
 
 def parse_config(text: str, origin: str) -> RouterConfig:
     language = "JSON" if text.lstrip().startswith("{") else "TOML"
     try:
-        data = json.loads(text) if language == "JSON" else tomllib.loads(text)
+        data = (
+            json.loads(text, object_pairs_hook=_without_repeats)
+            if language == "JSON"
+            else tomllib.loads(text)
+        )
     except RecursionError:
         raise StartError(f"{origin}: nested too deeply; see docs/routerd.md for the keys") from None
     except ValueError as error:
@@ -63,6 +75,8 @@ def _check(config: RouterConfig) -> None:
             raise SettingError((*place, "name"), f"{interface.name!r} is listed twice; keep one")
         if not 0 < len(interface.name.encode(errors="replace")) <= _NAME_LIMIT:
             raise SettingError((*place, "name"), "a name has 1 to 15 bytes; use one that `ip link` shows")
+        if not interface.name.isprintable() or set(interface.name) & set(" /:"):
+            raise SettingError((*place, "name"), "Linux allows no such name; use one that `ip link` shows")
         if any(len(neighbor) != size for neighbor in interface.neighbors):
             raise SettingError((*place, "neighbors"), other_family)
     for number, external in enumerate(config.externals):

@@ -15,7 +15,9 @@ _ENTITY = re.compile(r"&(#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w{1,32});")
 
 def _tokens(text: str, source: str) -> Iterator[tuple[str, Where]]:
     line, counted = 1, 0
-    for match in _TOKEN.finditer(text):
+    for count, match in enumerate(_TOKEN.finditer(text)):
+        if count > 2 * limits.VALUES:  # each comes with a key
+            raise Where(source, line).error(f"more than {limits.VALUES:,} values; use fewer")
         line, counted = line + text.count("\n", counted, match.start()), match.start()
         if not match[0].startswith("#"):
             yield match[0], Where(source, line)

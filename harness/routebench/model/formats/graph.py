@@ -15,6 +15,11 @@ Imported = tuple[Table, tuple[str, ...]]  # a topology, and warnings of what was
 _UNREAD = ("capacity", "bandwidth", "delay", "latency", "loss", "dist", "length")
 
 
+def _identity(written: Any) -> str:
+    """A table that went through a spreadsheet has 1.0 for 1."""
+    return str(int(written) if isinstance(written, float) and written.is_integer() else written)
+
+
 @dataclass(frozen=True)
 class Edge:
     source: str
@@ -33,11 +38,12 @@ class Graph:
     def add_node(self, identity: Any, attributes: Attributes, where: Where) -> None:
         if identity is None:
             raise where.error("a node has no id; give it one")
-        if str(identity) in self.nodes:
-            raise where.error(f"two nodes have the id {str(identity)!r}; change one")
+        identity = _identity(identity)
+        if identity in self.nodes:
+            raise where.error(f"two nodes have the id {identity!r}; change one")
         if len(self.nodes) == limits.ROUTERS:
             raise where.error(f"more nodes than the limit of {limits.ROUTERS:,} routers; use fewer")
-        self.nodes[str(identity)] = attributes, where
+        self.nodes[identity] = attributes, where
 
     def add_edge(self, attributes: Attributes, directed: bool, where: Where) -> None:
         source, target = attributes.get("source"), attributes.get("target")
@@ -45,7 +51,7 @@ class Graph:
             raise where.error("an edge has no source or no target; give it both")
         if len(self.edges) == limits.LINKS * (2 if directed else 1):
             raise where.error(f"more edges than the limit of {limits.LINKS:,} links; use fewer")
-        self.edges.append(Edge(str(source), str(target), attributes, directed, where))
+        self.edges.append(Edge(_identity(source), _identity(target), attributes, directed, where))
 
 
 def listing(names: Iterable[str], most: int = 40) -> str:
@@ -87,6 +93,8 @@ def _cost_key(edges: list[Edge], warnings: list[str]) -> str | None:
     for key in ("cost", "weight"):
         numbers = [_number(edge.attributes[key]) for edge in edges if key in edge.attributes]
         if numbers and all(1 <= number <= 65535 and number.is_integer() for number in numbers):
+            if without := len(edges) - len(numbers):
+                warnings.append(f"{without} of {len(edges)} edges state no {key}, and take the default cost")
             return key
         if numbers:
             warnings.append(f"the edges' {key} is left out, since not each is a whole number from 1 to 65535")
@@ -155,8 +163,9 @@ def _remarks(graph: Graph, names: dict[str, str], links: Items) -> list[str]:
         remarks.append(
             "the graph is directed: two opposite edges are one link, and every link works both ways"
         )
-    if 0 < (unknown := sum("speed" not in link for link in links)) < len(links):
-        remarks.append(f"{unknown} of {len(links)} links state no speed, and take the default")
+    unknown = sum("speed" not in link for link in links)
+    if unknown and any("LinkSpeedRaw" in edge.attributes for edge in graph.edges):
+        remarks.append(f"{unknown} of {len(links)} links state no speed as a number, and take the default")
     if unread := [key for key in _UNREAD if any(key in edge.attributes for edge in graph.edges)]:
         remarks.append(f"the edges' {listing(unread)} is left out, since the file gives no unit for it")
     junctions = [

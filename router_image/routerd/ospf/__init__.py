@@ -26,6 +26,9 @@ Deliberate deviations, each explained in docs/ospf.md:
 - MinLSArrival does not hold back this router's own LSAs, requested ones, or the successor of a flushed one.
 - A retransmission timer sends a burst of packets, not one. A flushed LSA is removed within a second.
 - An older LSA is not answered while the newer one awaits that neighbour's acknowledgement.
+- A slave follows a master's new opening at once, and repeats its description after a long silence.
+- Only a newer LSA has its checksum verified. A DoNotAge LSA is purged only if its router is out of reach.
+- A helper also helps a 2-Way neighbour. A restarter repeats its grace-LSAs faster than RxmtInterval.
 - An NBMA neighbour counts as eligible until it is heard, and has no Attempt state.
 - A point-to-point link has one neighbour. A loopback is advertised with the cost of `lo`.
 - Link State IDs of prefixes that share an address are not moved as in RFC 2328 E.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from routerd.ospf.area import rules_out_do_not_age
 from routerd.ospf.database import Store
 from routerd.ospf.lsa import MAX_AGE, Lsa, LsaKey
 
@@ -39,6 +40,7 @@ class Aging:
     def _expire(self) -> None:
         engine, now = self._engine, self._engine.clock.now
         earlier, self._unreachable_since = self._unreachable_since, {}
+        unwelcome = any(rules_out_do_not_age(lsa) for _, lsa in engine.database)
         for store, lsa in engine.database:
             if lsa.flushed:
                 continue
@@ -46,6 +48,8 @@ class Aging:
             if lsa.do_not_age and not self._reaches(store, lsa.router):
                 since = self._unreachable_since[store, lsa.router] = earlier.get((store, lsa.router), now)
                 expires_at = max(since, lsa.installed_at) + MAX_AGE
+                if unwelcome:  # RFC 1793 2.5; a router within reach replaces its own
+                    expires_at = now
             if expires_at > now:
                 self._look_again(lsa)
                 continue

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from routerd.ospf.database import Store
-from routerd.ospf.lsa_body import R_BIT, V6_BIT
+from routerd.ospf.lsa import Lsa
+from routerd.ospf.lsa_body import R_BIT, V6_BIT, RouterBody
 from routerd.ospf.routing.policy import AddressRange, AreaPolicy
 from routerd.ospf.settings import Settings
 
@@ -15,6 +16,12 @@ if TYPE_CHECKING:
 E_BIT = 0x02  # the area carries externals
 DC_BIT = 0x20  # in an LSA: its router understands DoNotAge (RFC 1793 2.1)
 O_BIT = 0x40  # in an OSPFv2 database description: opaque LSAs are welcome (RFC 5250 3.1)
+
+
+def rules_out_do_not_age(lsa: Lsa) -> bool:
+    """RFC 1793 2.5: a router-LSA without the DC bit."""
+    body = lsa.body
+    return isinstance(body, RouterBody) and not lsa.flushed and not (lsa.options | body.options) & DC_BIT
 
 
 class Area:

@@ -35,6 +35,8 @@ class Exchange:
         self._sequence = engine.context.random.getrandbits(31)
         self._sent = Description(0, 0, 0, 0, [])
         self._received: tuple[int, int, int] | None = None
+        self._following = False  # the master has just opened afresh
+        self._may_remind = False
         self._description_timer = engine.clock.timer(self._send_description)
         self._request_timer = engine.clock.timer(self._send_request)
 
@@ -50,19 +52,27 @@ class Exchange:
         """On entering ExStart."""
         self._master = True
         self._sequence = (self._sequence + 1) % _SEQUENCES
-        self._describe(_OPENING, [])
+        self._may_remind = self._interface.multi_access and self._interface.settings.immediate_hello
+        self._compose(_OPENING, [])
+        if self._following:  # an opening of ours would only make it start once more
+            self._description_timer.start(self._interface.settings.retransmit)
+        else:
+            self._send_description()
 
-    def _describe(self, flags: int, headers: list[bytes]) -> None:
+    def _compose(self, flags: int, headers: list[bytes]) -> None:
         interface = self._interface
         mtu = 0 if interface.tunnel else min(interface.port.mtu, 0xFFFF)
         options = interface.area.options | (O_BIT if self._engine.version == 2 else 0)
         self._sent = Description(mtu, options, flags, self._sequence, headers)
-        self._send_description()
 
     def _send_description(self) -> None:
-        self._interface.send(self._sent, self._interface.address_of(self._neighbor))
+        neighbor, retransmit = self._neighbor, self._interface.settings.retransmit
+        self._interface.send(self._sent, self._interface.address_of(neighbor))
         if self._master:
-            self._description_timer.start(self._interface.settings.retransmit)
+            self._description_timer.start(retransmit)
+        elif neighbor.state is State.EXCHANGE:
+            # A slave that followed a stale opening would otherwise wait for ever on a master that is Full.
+            self._description_timer.start(neighbor.dead + retransmit)
 
     def _describe_next(self) -> None:
         """RFC 2328 10.8."""
@@ -73,7 +83,8 @@ class Exchange:
             store, key = waiting.popleft()
             if lsa := store.lsas.get(key):
                 headers.append(lsa.encode_header(engine.clock.now))
-        self._describe((MORE if waiting else 0) | (MASTER if self._master else 0), headers)
+        self._compose((MORE if waiting else 0) | (MASTER if self._master else 0), headers)
+        self._send_description()
 
     def receive_description(self, description: Description) -> None:
         """RFC 2328 10.6."""
@@ -100,19 +111,27 @@ class Exchange:
         ):
             self._accept(description, flags)
         else:
-            neighbor.handle(Event.SEQUENCE_MISMATCH)
-            if flags == _OPENING:  # it started afresh, and need not say so again
-                self._negotiate(description, flags)
+            self._start_again(description, flags)
+
+    def _start_again(self, description: Description, flags: int) -> None:
+        """One packet in, one out: with more, late and repeated descriptions would multiply."""
+        following = flags == _OPENING and self._engine.router_id < self._neighbor.router_id
+        self._following = following
+        self._neighbor.handle(Event.SEQUENCE_MISMATCH)
+        self._following = False
+        if following:  # the master need not say it again
+            self._negotiate(description, flags)
 
     def _negotiate(self, description: Description, flags: int) -> None:
-        neighbor, interface = self._neighbor, self._interface
+        neighbor = self._neighbor
         master = self._engine.router_id > neighbor.router_id
         if master:
             agreed = not flags & (INITIALIZE | MASTER) and description.sequence == self._sequence
         else:
             agreed = flags == _OPENING and not description.headers
         if not agreed:
-            if master and flags == _OPENING and interface.multi_access and interface.settings.immediate_hello:
+            if master and flags == _OPENING and self._may_remind:
+                self._may_remind = False
                 self._send_description()  # ours may have come before its election
         elif self._engine.forming.admits(neighbor, description):
             self._master = master
@@ -170,7 +189,7 @@ class Exchange:
                 if len(self.requests) < engine.settings.max_lsas:
                     self.requests[header.key] = header
                 else:
-                    engine.context.drop("database_full")
+                    self._interface.over_limit("max_lsas", self._neighbor.router_id)
         return True
 
     def no_longer_needs(self, key: LsaKey) -> None:

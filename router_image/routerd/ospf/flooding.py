@@ -115,7 +115,7 @@ class Flooding:
             if held is None and header.flushed and not engine.forming.neighbors:  # (4)
                 direct.append(data[:LSA_HEADER_SIZE])
             elif held is None or order > 0:  # (5)
-                if self._take_newer(neighbor, store, data, held) and (from_designated or not backup):
+                if self._take_newer(neighbor, store, header, held) and (from_designated or not backup):
                     delayed.append(data[:LSA_HEADER_SIZE])
             elif key in neighbor.exchange.requests:  # (6)
                 neighbor.handle(Event.BAD_REQUEST)
@@ -139,21 +139,24 @@ class Flooding:
         """A copy that pacing still holds back need not go, but then it cannot serve as an acknowledgement."""
         return not interface.multi_access and interface.outbox.queue.pop(key, None) is not None
 
-    def _take_newer(self, neighbor: Neighbor, store: Store, data: bytes, held: Lsa | None) -> bool:
+    def _take_newer(self, neighbor: Neighbor, store: Store, header: LsaHeader, held: Lsa | None) -> bool:
         """RFC 2328 13 (5). True if the LSA needs an acknowledgement."""
         engine, now = self._engine, self._engine.clock.now
+        key = header.key
+        requested = key in neighbor.exchange.requests
         try:
-            lsa = parse_lsa(engine.version, data, now)
+            lsa = parse_lsa(engine.version, header.data, now)
         except MalformedPacket as error:  # (1)
             engine.context.drop(error.reason)
+            if requested and error.reason == "lsa_body":  # asking again would bring the same bytes
+                neighbor.exchange.no_longer_needs(key)
             return False
-        requested = lsa.key in neighbor.exchange.requests
         own = engine.originator.is_own(lsa)
         if held is None:
             if len(engine.database) >= engine.settings.max_lsas and not own:
-                engine.context.drop("database_full")
+                neighbor.interface.over_limit("max_lsas", neighbor.router_id)
                 if requested:
-                    neighbor.exchange.no_longer_needs(lsa.key)
+                    neighbor.exchange.no_longer_needs(key)
                 return False
         elif now < held.protected_until and not (requested or own):  # (5a)
             engine.context.drop("min_ls_arrival")

@@ -163,8 +163,12 @@ class HelloProtocol:
             neighbor.move_to(address)
         elif len(interface.neighbors) < (self._settings.max_neighbors if interface.multi_access else 1):
             neighbor = Neighbor(interface, router_id, address)
+        elif interface.multi_access:
+            interface.over_limit("max_neighbors", router_id)
         else:
-            self._engine.context.drop("too_many_neighbors")
+            self._engine.context.mismatch(
+                interface.port, dotted(router_id), "network", "point-to-point", "a third router"
+            )
         return neighbor
 
     def receive(self, hello: Hello, router_id: int, packet: Packet) -> Neighbor | None:

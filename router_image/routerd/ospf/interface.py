@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import Enum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from routerd.core.address import Address
 from routerd.core.engine import Row
@@ -212,6 +212,11 @@ class OspfInterface:
 
     def send(self, body: packet.Body, destination: Address) -> None:
         self.transmit(self.seal(body, destination), destination)
+
+    def over_limit(self, setting: Literal["max_lsas", "max_neighbors"], router_id: int) -> None:
+        """Named in the run's result, since routes will be missing."""
+        limit = getattr(self.settings, setting)
+        self.engine.context.mismatch(self.port, dotted(router_id), setting, limit, "more")
 
     def _router_of(self, identity: int) -> str | None:
         if identity and identity == self.identity:

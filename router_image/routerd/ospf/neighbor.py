@@ -105,7 +105,7 @@ class Neighbor:
     def publish(self, reason: str) -> None:
         """Tell the route computation, our LSAs and the timeline what this neighbour now is to them."""
         engine, interface = self._engine, self.interface
-        adjacent = self.state is State.FULL or self.helped
+        adjacent = self.state is State.FULL or (self.helped and self.adjacent)
         self._offer_next_hop(self.state >= State.TWO_WAY if interface.multi_access else adjacent)
         if adjacent == self.adjacent:
             return
@@ -121,8 +121,10 @@ class Neighbor:
         if usable == self._next_hop or self.interface.tunnel:
             return
         self._next_hop = usable
-        if usable:
-            self._engine.routing.neighbor_up(self.interface.id, self.router_id, self.address)
+        # An OSPFv2 router that changed its address on a LAN is two neighbours until one times out.
+        alike = (each for each in self.interface.neighbors.values() if each.router_id == self.router_id)
+        if hop := self if usable else next((each for each in alike if each._next_hop), None):
+            self._engine.routing.neighbor_up(self.interface.id, self.router_id, hop.address)
         else:
             self._engine.routing.neighbor_down(self.interface.id, self.router_id)
 

@@ -12,7 +12,7 @@ from math import ceil, inf
 from typing import TYPE_CHECKING
 
 from routerd.ospf import lsa_v2
-from routerd.ospf.area import DC_BIT, E_BIT
+from routerd.ospf.area import DC_BIT, E_BIT, rules_out_do_not_age
 from routerd.ospf.database import Store
 from routerd.ospf.lsa import DO_NOT_AGE, INITIAL_SEQUENCE, MAX_SEQUENCE, Lsa, LsaKey, build_lsa
 from routerd.ospf.lsa_body import BORDER, Body, GraceBody, RouterBody
@@ -33,7 +33,7 @@ class _Own:
     originated_at: float = -inf
     taken_back_at: float = -inf
     hold: float = 0.0
-    refresh_at: float = inf  # from then on a new instance goes out even if it says the same
+    refresh_at: float = -inf  # from then on a new instance goes out even if it says the same
     due: float = inf
     changing: bool = False  # `due` is the throttle's
 
@@ -199,7 +199,7 @@ class Originator:
         obstacles = bool(self._routers_that_age), bool(self._border_routers)
         for lsa, step in ((before, -1), (after, 1)):
             if lsa and isinstance(lsa.body, RouterBody):
-                self._routers_that_age += 0 if (lsa.options | lsa.body.options) & DC_BIT else step
+                self._routers_that_age += step if rules_out_do_not_age(lsa) else 0
                 self._border_routers += step if lsa.body.flags & BORDER else 0
         if obstacles == (bool(self._routers_that_age), bool(self._border_routers)):
             return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
     from routerd.ospf.engine import OspfEngine
 
 _SOFTWARE_RESTART = 1
-_LONGEST_FAREWELL = 3.0  # seconds for which a stopping router awaits acknowledgements
+# A stopping router cannot wait out RxmtInterval: it offers its grace-LSAs this often, and this far apart.
+_GRACE_OFFERS, _GRACE_OFFER_GAP = 6, 0.5
 _LONGEST_GRACE = 1800
 
 
@@ -43,7 +45,8 @@ class Restarter:
         self.saved: Row | None = None
         self._expected: list[tuple[int, int, bool]] = []  # interface ID, router ID, and whether adjacent
         self._grace_timer = engine.timer(lambda: self._finish("grace period expired"))
-        self._farewell_timer = engine.clock.timer(lambda: None)
+        self._offers_left = 0
+        self._offer_timer = engine.clock.timer(self._offer_again)
 
     def announce(self) -> bool:
         """RFC 3623 2.1. False if there is nobody to ask for help."""
@@ -61,15 +64,25 @@ class Restarter:
                 ceil(period), _SOFTWARE_RESTART, interface.source if engine.version == 2 else None
             )
             engine.originator.originate_now(interface.store, *_grace_key(interface)[:2], body)
-        self._farewell_timer.start(_LONGEST_FAREWELL)
+        self._offers_left = _GRACE_OFFERS
+        self._offer_timer.start(_GRACE_OFFER_GAP)
         return True
+
+    def _unacknowledged(self) -> Iterator[tuple[Neighbor, Lsa]]:
+        for neighbor in self._engine.neighbors():
+            if lsa := neighbor.retransmitter.unacknowledged.get(_grace_key(neighbor.interface)):
+                yield neighbor, lsa
+
+    def _offer_again(self) -> None:
+        self._offers_left -= 1
+        if self._offers_left:
+            self._offer_timer.start(_GRACE_OFFER_GAP)
+            for neighbor, lsa in self._unacknowledged():
+                neighbor.interface.outbox.send_directly([lsa], neighbor)
 
     @property
     def awaits_acknowledgement(self) -> bool:
-        return self._farewell_timer.running and any(
-            _grace_key(neighbor.interface) in neighbor.retransmitter.unacknowledged
-            for neighbor in self._engine.neighbors()
-        )
+        return self._offers_left > 0 and any(self._unacknowledged())
 
     def begin(self, saved: Row | None) -> bool:
         """False if this start is not a graceful one."""
@@ -129,8 +142,8 @@ class Restarter:
             )
         if neighbor is None or not neighbor.adjacent:
             return False
-        if neighbor.identity != interface.designated:
-            designated = neighbor.candidate.designated
+        designated = neighbor.candidate.designated  # our own election may not have heard everyone yet
+        if neighbor.identity != designated:
             return not any(link.kind == lsa_body.TRANSIT and link.id == designated for link in lsa.body.links)
         key = (
             (lsa_v2.NETWORK, neighbor.identity)
@@ -148,6 +161,8 @@ class Restarter:
         self.cancel()
         engine.context.note("graceful_restart", phase="ended", outcome=outcome)
         engine.describe_topology()
+        if len(engine.attached) > 1:  # or the summaries of a half-learnt network would go out
+            engine.routing.compute()
         engine.originator.resume()
         engine.routing.release()
         engine.originator.flush_unwanted()
@@ -185,8 +200,10 @@ class Helper:
             self._note(neighbor, phase="begun")
 
     def _may_help(self, neighbor: Neighbor) -> bool:
-        """RFC 3623 3.1."""
-        if not self._settings.helper or neighbor.state is not State.FULL or self._engine.restarter.restarting:
+        """RFC 3623 3.1. Also a 2-Way neighbour, whose loss would take the routes through it away."""
+        if not self._settings.helper or self._engine.restarter.restarting:
+            return False
+        if neighbor.state not in (State.FULL, State.TWO_WAY):
             return False
         unheard = neighbor.retransmitter.unacknowledged.values()
         return not (

@@ -1,5 +1,6 @@
 """The `ospf` section. The defaults are the RFC's, with every convergence technique off."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
@@ -20,6 +21,7 @@ from routerd.core.settings import (
 from routerd.ospf.routing import settings as routing
 
 BACKBONE = 0
+MOST_INTERFACES = 2000  # in one area: the router-LSA that lists them must fit one IP packet
 _PLACE = ("settings", "ospf")
 _LONGEST_SECRET = {"simple": 8, "md5": 16}
 _GRACE_OPAQUE_TYPE = 3
@@ -246,7 +248,10 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
     if config.family == "ipv6" and any(settings_of(each).keys for each in (None, *config.interfaces)):
         raise SettingError((*_PLACE, "keys"), "OSPFv3 has no keys of its own; remove them or use family ipv4")
     _check_families(config, settings)
-    attached = {interface.area for interface in config.interfaces}
+    attached = Counter(interface.area for interface in config.interfaces)
+    if max(attached.values(), default=0) > MOST_INTERFACES:
+        problem = f"OSPF takes at most {MOST_INTERFACES:,} in one area; spread them over several"
+        raise SettingError(("interfaces",), problem)
     for index, link in enumerate(settings.virtual_links):
         if link.area not in attached or link.neighbor == config.router_id:
             problem = (

@@ -42,7 +42,7 @@ def wanted_lsas(engine: OspfEngine) -> Iterator[Wanted]:
 
 def virtual_link_address(transit: Area) -> Address | None:
     """Where an OSPFv3 virtual link ends: an address of ours in the transit area (RFC 5340 4.7)."""
-    ports = sorted((interface.port for interface in transit.interfaces), key=lambda port: not port.loopback)
+    ports = sorted((interface.port for interface in _in_order(transit)), key=lambda port: not port.loopback)
     return next((each.address for port in ports for each in port.addresses), None)
 
 

@@ -5,11 +5,15 @@ from itertools import pairwise
 
 import pytest
 
+from routerd.core.address import Prefix
 from routerd.core.messages import Packet
 from routerd.ospf import packet as wire
-from routerd.ospf.lsa import LsaHeader
+from routerd.ospf.lsa import LsaHeader, build_lsa
+from routerd.ospf.lsa_body import ExternalBody, OpaqueBody
 from tests.simulation import simulate
 
+STRANGER = 0x09090909
+SLOW_HELLOS = {"hello": "100s"}  # for tests that run for hours
 both_families = pytest.mark.parametrize("family", ["ipv4", "ipv6"])
 
 
@@ -172,3 +176,43 @@ def send_as(sim, sender, receiver, body):
 
 def flood_as(sim, sender, receiver, *instances):
     send_as(sim, sender, receiver, wire.Update([lsa.data for lsa in instances]))
+
+
+def line(*areas):
+    """a, b, c..., with a link in each of these areas."""
+    return [
+        {"ends": " ".join(pair), "area": area} for pair, area in zip(pairwise("abcdefg"), areas, strict=False)
+    ]
+
+
+def metric(sim, name, prefix):
+    return next((row["metric"] for row in sim.show(name, "routes") if row["prefix"] == prefix), None)
+
+
+def router_lsa(sim, name, origin):
+    [lsa] = lsas(sim, name, "router", origin)
+    return lsa
+
+
+def reissued(lsa, sequence, body=None, age=0):
+    return build_lsa(lsa.version, lsa.key, sequence, body or lsa.body, 0, lsa.options, age)
+
+
+def stranger(sim, number=1, sequence=1, age=0, ls_type=None):
+    """An LSA from a router that is not in the lab: an external, or of `ls_type`."""
+    version = 2 if sim.plan.family == "ipv4" else 3
+    body = (
+        OpaqueBody(bytes(4))
+        if ls_type
+        else ExternalBody(Prefix(bytes(4 if version == 2 else 16), 0), sequence)
+    )
+    key = (ls_type or (5 if version == 2 else 0x4005), number, STRANGER)
+    return build_lsa(version, key, sequence, body, 0, age=age)
+
+
+def strangers(sim, name):
+    return [lsa for lsa in lsas(sim, name) if lsa.router == STRANGER]
+
+
+def mismatches(sim):
+    return {(note["router"], note["what"]) for note in notes(sim, "mismatch")}

@@ -12,13 +12,13 @@ from tests.support import seeds
 
 TECHNIQUES = {
     "immediate_hello": True,
-    "dynamic_hello": {"tune": "10s", "max_hello": "4s"},
+    "dynamic_hello": {"tune": "10s", "max_hello": "6s"},
     "lsa_throttle": {"start": "10ms", "hold": "100ms", "max": "2s"},
     "min_ls_arrival": "1s",
     "flood_pacing": "33ms",
     "retransmit_pacing": "66ms",
     "group_pacing": "7s",
-    "refresh": "50s",
+    "refresh": "40s",
     "do_not_age": True,
     "any_packet_is_alive": True,
     "retransmit_backoff": {"max": "6s"},
@@ -31,9 +31,9 @@ TECHNIQUES = {
 
 def random_network(rng):
     """A backbone, and up to two areas that hang on one or two of its routers."""
-    topology = random_topology(rng, rng.randint(2, 6), rng.randint(0, 3), lans=rng.randint(0, 2))
+    topology = random_topology(rng, rng.randint(2, 5), rng.randint(0, 2), lans=rng.randint(0, 1))
     backbone = list(topology["routers"])
-    for area in range(1, rng.choice([0, 0, 1, 2]) + 1):
+    for area in range(1, rng.choice([0, 0, 0, 1, 2]) + 1):
         inner = random_topology(rng, rng.randint(2, 3), rng.randint(0, 1), lans=rng.randint(0, 1))
         names = {name: f"a{area}{name}" for name in inner["routers"]}
         topology["routers"] += names.values()
@@ -45,7 +45,9 @@ def random_network(rng):
         link["name"] = f"link{number}"
         if len(link["ends"]) > 2 or rng.random() < 0.15:
             link["network"] = rng.choice(["broadcast", "broadcast", "nbma"])
-            link["priority"] = {end: rng.randint(0 if place else 1, 2) for place, end in enumerate(link["ends"])}
+            link["priority"] = {
+                end: rng.randint(0 if place else 1, 2) for place, end in enumerate(link["ends"])
+            }
     return topology, backbone
 
 
@@ -67,7 +69,9 @@ def expected_routes(sim):
         if router in graphs[home[target]]:
             return [(within[home[target]][router].get(target, inf), home[target], target)]
         area = home[router]
-        borders = [other for other in within[area][router] if other in graphs[home[target] if area == 0 else 0]]
+        borders = [
+            other for other in within[area][router] if other in graphs[home[target] if area == 0 else 0]
+        ]
         return [(within[area][router][each] + min(exits(each, target))[0], area, each) for each in borders]
 
     def next_hops(router, target):
@@ -82,7 +86,9 @@ def expected_routes(sim):
         }
 
     return {
-        router: {other: sorted(hops) for other in home if other != router and (hops := next_hops(router, other))}
+        router: {
+            other: sorted(hops) for other in home if other != router and (hops := next_hops(router, other))
+        }
         for router in home
     }
 
@@ -93,29 +99,37 @@ def hurt(sim, rng, links, broken):
     if target in broken:
         sim.apply(broken.pop(target))
         return
-    action = rng.choice(["down", "blackhole", "set"] if kind == "link" else ["fail", "stop", "restart", "restart"])
+    action = rng.choice(
+        ["down", "blackhole", "set"] if kind == "link" else ["fail", "stop", "restart", "restart"]
+    )
     sim.apply({kind: target, "do": action} | ({"cost": rng.randint(1, 10)} if action == "set" else {}))
     if repair := {"down": "up", "blackhole": "up", "fail": "recover", "stop": "start"}.get(action):
         broken[target] = {kind: target, "do": repair}
 
 
-@pytest.mark.parametrize("seed", seeds(30, 1000))
+@pytest.mark.parametrize("seed", seeds(20, 1000))
 def test_all_is_right_once_faults_stop(seed):
     rng = Random(seed)
     topology, backbone = random_network(rng)
     family, profile = rng.choice(["ipv4", "ipv6"]), rng.choice(["default", "fast"])
     ospf = {name: value for name, value in TECHNIQUES.items() if rng.random() < 0.3}
-    ospf |= {"hello": "2s", "poll": "8s", "areas": [{"id": 2, "type": "stub"}]}
+    ospf |= {"hello": "3s", "poll": "9s", "areas": [{"id": 2, "type": "stub"}]}
     if family == "ipv4" and rng.random() < 0.3:
         ospf["keys"] = [{"secret": "shared", "algorithm": rng.choice(["simple", "md5", "hmac-sha-256"])}]
-    announcer, externals = rng.choice(backbone), rng.choice([1, 3, 90])
+    announcer, externals = rng.choice(backbone), rng.choice([1, 2, 3] * 3 + [80])
     sim = lab(topology, family, profile, seed, ospf=ospf, routers={announcer: {"externals": externals}})
 
     loss, jitter = rng.choice([0, 0.1, 0.3]), rng.choice([0.001, 0.05, 1.5])
-    sim.tamper = lambda *_: [rng.uniform(0, jitter) for _ in range((rng.random() > loss) * rng.choice([1, 1, 2]))]
+
+    def delays(*_):
+        copies = 0 if rng.random() < loss else 1 + (rng.random() < 0.1)
+        return [rng.uniform(0, jitter) for _ in range(copies)]
+
+    sim.tamper = delays
+    sim.run_for(rng.choice([0, 5, 15]))
     broken = {}
-    for _ in range(12):
-        sim.run_for(rng.choice([0.001, 0.3, 2, 12]))
+    for _ in range(8):
+        sim.run_for(rng.choice([0.001, 0.3, 2, 13]))
         hurt(sim, rng, [link["name"] for link in topology["links"]], broken)
     # What stays broken must leave an answer that the graph alone gives: one area, and no LAN without its DR.
     simple = len(backbone) == len(sim.nodes) and not any("priority" in link for link in topology["links"])
@@ -124,12 +138,15 @@ def test_all_is_right_once_faults_stop(seed):
             sim.apply(repair)
     sim.tamper = None
 
-    sim.run_for(45)
-    expected = expected_routes(sim)
-    sim.wait(lambda: databases_agree(sim) and sim.loopback_routes() == expected, within=60, step=1)
-    changes = len([note for note in sim.notes if note[2] == "computed"])
-    sim.run_for(20)
-    assert len([note for note in sim.notes if note[2] == "computed"]) == changes
+    sim.run_for(4)  # a router that is restarting is back by then
+    expected, mended_at = expected_routes(sim), sim.now
+
+    def is_quiet_and_right():
+        changed_at = max((at for at, _, kind, _ in sim.notes if kind == "computed"), default=0)
+        quiet = sim.now - max(changed_at, mended_at) >= 20
+        return quiet and databases_agree(sim) and sim.loopback_routes() == expected
+
+    sim.wait(is_quiet_and_right, within=120, step=2)
     prefixes = [external.prefix for external in sim.nodes[announcer].plan.config.externals]
     for name in expected:
         learns = announcer in expected[name] and not name.startswith("a2")

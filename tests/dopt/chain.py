@@ -20,7 +20,9 @@ class Chain(NamedTuple):
     def start(self, router, folder, **settings):
         station_link = "eth1" if router is self.first else "eth3"
         interfaces = [{"name": "lo"}, {"name": "eth2"}, {"name": station_link, "passive": True}]
-        router.start(folder, "dopt", interfaces=interfaces, settings={"dopt": {"riding": "always"} | settings})
+        router.start(
+            folder, "dopt", interfaces=interfaces, settings={"dopt": {"riding": "always"} | settings}
+        )
 
     def wait_for_routes(self):
         wait_for(lambda: "fd00:1:3::/64" in self.first.routes() and "fd00:1:1::/64" in self.second.routes())

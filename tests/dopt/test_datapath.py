@@ -55,7 +55,9 @@ class Tap:
 
 
 def from_station(packets):
-    return [packet for packet in packets if packet[8:10] == b"\xfd\x00" and packet[6] != socket.IPPROTO_ICMPV6]
+    return [
+        packet for packet in packets if packet[8:10] == b"\xfd\x00" and packet[6] != socket.IPPROTO_ICMPV6
+    ]
 
 
 def own(packets):
@@ -109,8 +111,10 @@ def test_tcp_segmentation_offload_and_extension_headers_pass(ebpf, tmp_path):
     chain = settled_chain(tmp_path)
     tap = Tap(chain.second, "eth2")
     data = Random(1).randbytes(2_000_000)
-    for segments in (65535, 1):  # cut into packets never, then after the header is added
-        chain.first.ip(f"link set eth2 gso_max_segs {segments}")
+    for cut in (False, True):  # into packets, by a rate limit, after the header is added
+        if cut:
+            limit = "qdisc add dev eth2 root tbf rate 1gbit burst 5000 limit 3000000"
+            chain.first.run(require_command("tc"), *limit.split())
         sender, listener = chain.sockets(socket.SOCK_STREAM)
         with listener, listener.accept()[0] as receiver, sender:
             threading.Thread(target=sender.sendall, args=(data,)).start()
@@ -119,7 +123,7 @@ def test_tcp_segmentation_offload_and_extension_headers_pass(ebpf, tmp_path):
                 sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         on_link = from_station(tap.arrived())
         assert {packet[6] for packet in on_link} == {socket.IPPROTO_DSTOPTS}
-        assert (max(map(len, on_link)) > 1540) == (segments > 1)
+        assert (max(map(len, on_link)) > 1540) != cut
 
     sender, receiver = chain.sockets()
     sender.sendmsg([data[:3000]], [(socket.IPPROTO_UDP, UDP_SEGMENT, struct.pack("H", 1000))])
@@ -139,6 +143,7 @@ def test_a_link_without_headroom_tells_the_station_a_smaller_path_mtu(ebpf, tmp_
     chain = settled_chain(tmp_path, headroom=0)
     for state in ("down", "up"):  # which makes the kernel reset IPv6's MTU
         chain.first.ip(f"link set eth2 {state}")
+    chain.first.ip(f"address replace {chain.first.gateway(2)}/64 dev eth2")
     chain.wait_for_routes()
     sender, receiver = chain.sockets()
     sender.send(bytes(FULL_PAYLOAD))
@@ -164,7 +169,7 @@ class Stream(threading.Thread):
 @MODES
 @in_namespaces
 def test_updates_ride_on_data_and_own_packets_stop_until_it_ends(mode, ebpf, tmp_path):
-    chain = settled_chain(tmp_path, mode=mode, dead="4s", report_interval="200ms")
+    chain = settled_chain(tmp_path, mode=mode, dead="4s", report_interval="200ms", wait_for_data="1s")
     stream = Stream(chain)
     wait_for(lambda: counter(chain.second, "ridden") >= 3)
     tap = Tap(chain.second, "eth2")

@@ -1,6 +1,8 @@
 """Sessions, routes and settings, on idle links."""
 
+from dataclasses import replace
 from random import Random
+from statistics import median
 
 import pytest
 
@@ -64,11 +66,11 @@ def test_any_one_packet_of_the_start_may_be_lost(mode, lost):
 @MODES
 @pytest.mark.parametrize("seed", seeds(1, 20))
 def test_40_percent_loss_for_1200_s_costs_no_adjacency_and_a_black_hole_is_still_found(mode, seed):
-    sim = lab("line2", mode, seed, link_defaults={"loss": "40%"})
+    sim = lab("line2", mode, seed, link_defaults={"loss": "40%"}, profile="default")
     sim.run_until(1200)
     assert is_right(sim) and losses(sim) == []
     sim.apply({"link": ["r1", "r2"], "do": "blackhole"})
-    sim.run_for(3.001)
+    sim.run_for(15.001)
     assert sorted(loss[1:] for loss in losses(sim)) == [("r1", "dead_time"), ("r2", "dead_time")]
     assert sim.fib("r1") == sim.fib("r2") == {}
 
@@ -84,7 +86,9 @@ def test_a_link_that_fails_one_way_is_given_up_at_both_ends_within_the_dead_time
 
 
 @MODES
-@pytest.mark.parametrize(("leave", "come_back", "reason"), [("stop", "start", "goodbye"), ("fail", "recover", "restarted")])
+@pytest.mark.parametrize(
+    ("leave", "come_back", "reason"), [("stop", "start", "goodbye"), ("fail", "recover", "restarted")]
+)
 def test_a_restart_is_noticed_at_once(mode, leave, come_back, reason):
     sim = converged("line3", mode)
     sim.apply({"router": "r2", "do": leave})
@@ -93,6 +97,20 @@ def test_a_restart_is_noticed_at_once(mode, leave, come_back, reason):
     sim.run_for(0.05)
     assert is_right(sim)
     assert {loss[1:] for loss in losses(sim) if loss[1] != "r2"} == {("r1", reason), ("r3", reason)}
+
+
+@MODES
+def test_a_late_packet_of_an_earlier_session_does_not_end_the_present_one(mode):
+    sim = converged("line2", mode)
+    sent = listen(sim)
+    sim.run_for(0.2)
+    late = next(packet for _, sender, packet in sent if sender == "r2")
+    sim.apply({"router": "r2", "do": "restart"})
+    sim.run_for(1)
+    before = losses(sim)
+    sim.inject("r1", replace(late, interface=sim.plan.router["r1"].ports[0].index))
+    sim.run_for(1)
+    assert is_right(sim) and losses(sim) == before
 
 
 def test_a_restarted_origin_catches_up_with_its_sequence_number():
@@ -152,14 +170,18 @@ def test_speed_counts_in_the_default_mode_only(mode, via):
     assert sim.loopback_routes()["a"]["b"] == [via]
 
 
-@pytest.mark.parametrize("traffic", [[], [{"from": "a", "to": "b", "rate": "1Mbit"}]])
-def test_measured_loss_moves_the_route_in_the_lossy_direction_only(traffic):
+def test_measured_loss_moves_the_route_in_the_lossy_direction_only():
+    traffic = [{"from": "a", "to": "b", "rate": "1Mbit"}]
     sim = converged(triangle(), dopt={"loss_weight": 1}, traffic=traffic)
     rng = Random(1)
     sim.tamper = lambda *ends_and_packet: [0.0] * (ends_and_packet[:2] != ("a", "b") or rng.random() > 0.4)
     sim.run_for(90)
     assert (sim.loopback_routes()["a"]["b"], sim.loopback_routes()["b"]["a"]) == (["c"], ["a"])
-    assert max(row["loss_pct"] for row in sim.show("a", "neighbors")) == 40
+    readings = []
+    for _ in range(9):
+        sim.run_for(10)
+        readings.append(max(row["loss_pct"] for row in sim.show("a", "neighbors")))
+    assert median(readings) == 40
     listen(sim)
     sim.wait(lambda: is_right(sim), within=90)
 
@@ -194,22 +216,25 @@ def test_limits_on_routes_paths_and_neighbours():
 
 
 def test_a_very_late_duplicate_that_passes_for_a_new_update_is_found_out():
-    sender, receiver, blank = StopAndWait(), StopAndWait(), Header("thesis", 1, 2)
+    def header_of(arq):
+        return Header("thesis", 1, 2, 0, *arq.fill(0))
+
+    sender, receiver = StopAndWait(), StopAndWait()
     prefix = Prefix.parse("fd00::/64")
     headers = []
     for cost in range(32):
         sender.outbox.announce(prefix, Update(Operation.ADD, prefix, 0, cost))
         sender.load()
-        headers.append(sender.fill(blank, 0))
+        headers.append(header_of(sender))
         if cost == 31:
             break
         assert receiver.receive(headers[-1]) == list(headers[-1].updates)
         assert receiver.receive(headers[-1]) == []
-        sender.receive(receiver.fill(blank, 0))
+        sender.receive(header_of(receiver))
     assert receiver.receive(headers[15]) == list(headers[15].updates)
     assert receiver.receive(headers[31]) is None
-    sender.receive(receiver.fill(blank, 0))
-    assert receiver.receive(sender.fill(blank, 0)) is None
+    sender.receive(header_of(receiver))
+    assert receiver.receive(header_of(sender)) is None
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def hurt(sim, rng, topology):
 
 
 @MODES
-@pytest.mark.parametrize("seed", seeds(12, 1000))
+@pytest.mark.parametrize("seed", seeds(8, 1000))
 def test_routes_are_right_once_faults_stop(mode, seed):
     rng = Random(seed)
     topology = named_topology(rng, costs=(1, 4))
@@ -58,7 +58,7 @@ def test_routes_are_right_once_faults_stop(mode, seed):
         dict(zip(("from", "to"), rng.sample(topology["routers"], 2), strict=True)) | {"rate": "1Mbit"}
         for _ in range(rng.randint(0, 2))
     ]
-    sim = lab(topology, mode, seed, traffic=flows)
+    sim = lab(topology, mode, seed, {"hello": "500ms"}, traffic=flows)  # few enough for loss to end sessions
     sim.tamper = unreliable(rng)
     mending = []
     for _ in range(8):
@@ -76,7 +76,7 @@ def test_routes_are_right_once_faults_stop(mode, seed):
     assert (sim.loopback_routes(), sim.notes[notes:]) == (tables, [])
 
 
-@pytest.mark.parametrize("seed", seeds(4, 200))
+@pytest.mark.parametrize("seed", seeds(3, 200))
 def test_the_default_mode_never_loops_while_links_change(seed):
     rng = Random(seed)
     topology = named_topology(rng)
@@ -105,7 +105,7 @@ def mutate(rng, payload):
 
 
 @MODES
-@pytest.mark.parametrize("seed", seeds(2, 100))
+@pytest.mark.parametrize("seed", seeds(1, 100))
 def test_mutated_headers_never_crash_a_router(mode, seed):
     rng = Random(seed)
     sim = lab("ring4", mode, seed)

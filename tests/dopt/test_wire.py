@@ -53,7 +53,9 @@ def test_known_bytes(header, text):
 
 def test_scapy_and_tshark_read_one_experimental_option(tmp_path):
     headers = [encode(header) for header, _ in EXAMPLES]
-    start = Ether(src="02:00:00:00:00:01", dst="33:33:00:00:01:14") / IPv6(src="fe80::1", dst="ff02::114", nh=60)
+    start = Ether(src="02:00:00:00:00:01", dst="33:33:00:00:01:14") / IPv6(
+        src="fe80::1", dst="ff02::114", nh=60
+    )
     frames = [Ether(bytes(start / header)) for header in headers]
     for frame, header in zip(frames, headers, strict=True):
         [option] = frame[IPv6ExtHdrDestOpt].options

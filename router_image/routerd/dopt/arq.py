@@ -3,12 +3,26 @@
 import zlib
 from abc import ABC, abstractmethod
 from random import Random
+from typing import NamedTuple
 
 from routerd.core.address import Prefix
 from routerd.dopt.packet import THESIS_ACK_NUMBERS, THESIS_NUMBERS, UPDATE_ROOM, Header, Operation, Update
 
 _NUMBERS = 1 << 32
 _LARGEST_WINDOW = 1024
+
+
+class Load(NamedTuple):
+    """The fields of a `Header` that are the ARQ's, in its order."""
+
+    number: int
+    updates: tuple[Update, ...]
+    ack: int
+    acked: Prefix | None = None
+    digest: int = 0
+
+
+NO_LOAD = Load(0, (), 0)
 
 
 class Outbox:
@@ -59,12 +73,12 @@ class Arq(ABC):
     def rewind(self) -> None:
         self._sent = 0
 
-    def take_unsent(self, blank: Header) -> list[Header]:
-        headers = []
+    def take_unsent(self) -> list[Load]:
+        loads = []
         while self._sent < len(self.in_flight):
-            headers.append(self.fill(blank, self._sent))
-            self._sent += len(headers[-1].updates)
-        return headers
+            loads.append(self.fill(self._sent))
+            self._sent += len(loads[-1].updates)
+        return loads
 
     def _acknowledge(self, count: int) -> None:
         del self.in_flight[:count]
@@ -72,15 +86,15 @@ class Arq(ABC):
         self._sent = max(0, self._sent - count)
 
     @abstractmethod
-    def fill(self, blank: Header, start: int) -> Header:
-        """Add the acknowledgement, and the updates in flight from `start` on that fit."""
+    def fill(self, start: int) -> Load:
+        """The acknowledgement, and the updates in flight from `start` on that fit."""
 
     @abstractmethod
-    def stamp(self, blank: Header, shared: bool) -> Header:
-        """The header for data to carry."""
+    def stamp(self, shared: bool) -> Load:
+        """What data is to carry."""
 
-    def data_left(self, random: Random) -> None:  # noqa: B027
-        """The stamp has had its turn."""
+    def end_turn(self, random: Random) -> None:  # noqa: B027
+        """Data has carried the stamp for a while."""
 
     @abstractmethod
     def receive(self, header: Header) -> list[Update] | None:
@@ -100,9 +114,9 @@ class StopAndWait(Arq):
         self._last: Update | None = None
         self._sent_digest = self._accepted_digest = 0
 
-    def fill(self, blank: Header, start: int) -> Header:
+    def fill(self, start: int) -> Load:
         # With an update in flight there is no header without it: the thesis repeats it in every packet.
-        return blank._replace(
+        return Load(
             number=(self.acknowledged + len(self.in_flight)) % THESIS_NUMBERS,
             updates=tuple(self.in_flight),
             ack=self._accepted % THESIS_ACK_NUMBERS,
@@ -110,9 +124,9 @@ class StopAndWait(Arq):
             digest=self._sent_digest,
         )
 
-    def stamp(self, blank: Header, shared: bool) -> Header:
+    def stamp(self, shared: bool) -> Load:
         # An update leaves no room to say whom it is for.
-        return blank if shared else self.fill(blank, 0)
+        return NO_LOAD if shared else self.fill(0)
 
     def receive(self, header: Header) -> list[Update] | None:
         ahead = (header.number - self._accepted) % THESIS_NUMBERS
@@ -157,10 +171,10 @@ class SlidingWindow(Arq):
                 return end
         return len(self.in_flight)
 
-    def fill(self, blank: Header, start: int) -> Header:
-        return blank._replace(
+    def fill(self, start: int) -> Load:
+        return Load(
             number=(self.acknowledged + start) % _NUMBERS,
-            updates=tuple(self.in_flight[start : self._fitting(start)]),
+            updates=tuple(self.in_flight[start : self._fitting(start)]) if self.in_flight else (),
             ack=self._expected % _NUMBERS,
         )
 
@@ -168,16 +182,18 @@ class SlidingWindow(Arq):
         start = self._turn - self.acknowledged
         return start if 0 < start < len(self.in_flight) and self._fitting(0) < len(self.in_flight) else 0
 
-    def stamp(self, blank: Header, shared: bool) -> Header:
-        return self.fill(blank, self._stamp_start())
+    def stamp(self, shared: bool) -> Load:
+        return self.fill(self._stamp_start())
 
-    def data_left(self, random: Random) -> None:
+    def end_turn(self, random: Random) -> None:
         # A full queue admits packets at a fixed beat. A turn that is sometimes longer cannot lock to it.
         if self.in_flight and random.random() < 0.875:
             end = self._fitting(self._stamp_start())
             self._turn = self.acknowledged + (end if end < len(self.in_flight) else 0)
 
     def receive(self, header: Header) -> list[Update] | None:
+        if not header.updates and header.ack == self.acknowledged and header.number == self._expected:
+            return []
         newly_acknowledged = _distance(header.ack, self.acknowledged)
         ahead = _distance(header.number, self._expected)
         if newly_acknowledged > len(self.in_flight) or ahead + len(header.updates) > _LARGEST_WINDOW:

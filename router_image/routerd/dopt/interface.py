@@ -35,7 +35,10 @@ class Link:
         self._wake = wake
         self._report_interval: float = context.settings("dopt", None).report_interval
         self._stamp: bytes | None = None
-        self._turn = 0  # on a LAN, whose header the stamp is
+        self._stamped: Neighbor | None = None  # whose header the stamp is
+        self._turn = 0  # on a LAN, its place among the neighbours
+        self._stamped_at = -inf
+        self._waiting_for_data = context.clock.timer(self._no_data_came)
         self._data_left = False
         self._discovered_at = -inf
         self.configure(interface)
@@ -46,6 +49,8 @@ class Link:
         self.interface = interface
         self.settings: Settings = self.context.settings("dopt", interface.config)
         self.cost = link_cost(interface.config, self.settings)
+        slowest_beat = max(self.settings.hello, self._report_interval)
+        self.longest_pause = max(self.settings.dead / 4, 1.5 * slowest_beat)  # before a neighbour is missed
         for neighbor in self.neighbors.values():
             self.table.cost_changed(neighbor)
 
@@ -65,6 +70,10 @@ class Link:
         self._wake(self)
 
     def receive(self, packet: Packet) -> None:
+        neighbor = self.neighbors.get(packet.source)
+        if neighbor and packet.payload == neighbor.at_rest:  # as nearly every header on data is
+            neighbor.refresh()
+            return
         if not is_link_local(packet.source) or packet.source == self.interface.link_local:
             self.context.drop("bad_source")
             return
@@ -73,11 +82,10 @@ class Link:
             sender = format_address(packet.source)
             self.context.mismatch(self.interface, sender, "mode", self.settings.mode, header.mode)
             return
-        neighbor = self.neighbors.get(packet.source)
         if header.flags & SHARED and (neighbor is None or header.peer != neighbor.session):
             self.context.drop("for_another_router")
         elif neighbor:
-            neighbor.receive(header)
+            neighbor.receive(header, packet.payload)
         elif header.flags & GOODBYE:
             self.context.drop("unknown_neighbor")
         elif len(self.neighbors) >= self.settings.max_neighbors:
@@ -85,10 +93,12 @@ class Link:
         else:
             neighbor = self.neighbors[packet.source] = Neighbor(self, packet.source)
             if header.session != 0:
-                neighbor.receive(header)
+                neighbor.receive(header, packet.payload)
 
     def forget(self, neighbor: Neighbor) -> None:
         del self.neighbors[neighbor.address]
+        if neighbor is self._stamped:
+            self._stamped = None
         self.wake()
 
     def send(self, header: Header, destination: Address) -> int:
@@ -103,41 +113,54 @@ class Link:
         return len(payload) + _FRAMING
 
     def data_sent(self) -> None:
+        """Called for the first packet that leaves with a new stamp, and then once a report interval."""
+        now = self.context.clock.now
         self._data_left = True
-        self.busy_until = self.context.clock.now + 2 * self._report_interval
-        if not self.neighbors:
+        self.busy_until = now + 2 * self._report_interval
+        self._waiting_for_data.stop()
+        neighbor = self._stamped
+        if neighbor is None:
             return
-        neighbor = self._stamped_neighbor()
         neighbor.data_left()
-        if len(self.neighbors) > 1:
-            self._turn = self.context.random.randrange(len(self.neighbors))
-        if len(self.neighbors) > 1 or neighbor.arq.in_flight:
+        shared = len(self.neighbors) > 1
+        if (shared or neighbor.arq.in_flight) and now - self._stamped_at >= self._report_interval / 2:
+            neighbor.arq.end_turn(self.context.random)
+            if shared:
+                self._turn = self.context.random.randrange(len(self.neighbors))
             self._restamp()
+
+    def _no_data_came(self) -> None:
+        """The fault that made the news may also have stopped the data that was to carry it."""
+        self.busy_until = -inf
+        self.wake()
 
     def flush(self) -> None:
         for neighbor in self.neighbors.values():
             neighbor.transmit()
+        before = self._stamp
         self._restamp()
-
-    def _stamped_neighbor(self) -> Neighbor:
-        return list(self.neighbors.values())[self._turn % len(self.neighbors)]
+        busy = self.context.clock.now < self.busy_until
+        if busy and self._stamp != before and not self._waiting_for_data.running:
+            self._waiting_for_data.start(self.settings.wait_for_data)
 
     def _restamp(self) -> None:
-        stamp = encode(self._stamped_neighbor().stamp(len(self.neighbors) > 1)) if self.neighbors else None
+        neighbors = list(self.neighbors.values())
+        self._stamped = neighbors[self._turn % len(neighbors)] if neighbors else None
+        stamp = encode(self._stamped.stamp(len(neighbors) > 1)) if self._stamped else None
         if stamp != self._stamp and self.settings.riding != "never":
-            self._stamp = stamp
+            self._stamp, self._stamped_at = stamp, self.context.clock.now
             self.context.outputs.append(Stamp(self.interface.index, stamp))
 
     def _tick(self) -> None:
-        for neighbor in self.neighbors.values():
-            neighbor.tick(self._data_left)
-        self._data_left = False
         now = self.context.clock.now
+        for neighbor in self.neighbors.values():
+            neighbor.tick(self._data_left or now < self.busy_until)
+        self._data_left = False
         others_may_join = self.interface.config.network != "point-to-point"
         if not self.neighbors or (others_may_join and now - self._discovered_at >= self.settings.dead / 4):
             self._discovered_at = now
             self._discover()
-        self._hello.start(self.settings.hello * self.context.random.uniform(0.9, 1.0))
+        self._hello.start(self.settings.hello * (0.9 + 0.1 * self.context.random.random()))
 
     def _discover(self) -> None:
         header = Header(self.settings.mode, flags=0 if self.neighbors else SOLICIT)
@@ -148,6 +171,7 @@ class Link:
 
     def close(self, reason: str, say_goodbye: bool) -> None:
         self._hello.stop()
+        self._waiting_for_data.stop()
         if say_goodbye:
             for neighbor in self.neighbors.values():
                 neighbor.say_goodbye()

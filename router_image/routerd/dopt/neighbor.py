@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from routerd.core.address import Address, Prefix, format_address
 from routerd.core.messages import NextHop
-from routerd.dopt.arq import Arq, SlidingWindow, StopAndWait
+from routerd.dopt.arq import NO_LOAD, Arq, Load, SlidingWindow, StopAndWait
 from routerd.dopt.packet import GOODBYE, SHARED, SOLICIT, Header
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ class Neighbor:
         self.arq: Arq = StopAndWait() if settings.mode == "thesis" else SlidingWindow(settings.window)
         self.loss = 0  # tenths of our packets that it misses
         self.asked: dict[Prefix, int] = {}  # the sequence numbers that we requested of it
+        self.at_rest = b""  # its last header, if hearing that again would only show that it lives
         self._meter = LossMeter()
         self._probe = 0
         self._retries = 0
@@ -64,7 +65,7 @@ class Neighbor:
         self._missed = False  # we have not heard it for a while
         self._misses_us = False
         self._out_of_step = False
-        self._refresh()
+        self.refresh()
         self.link.wake()
 
     @property
@@ -76,7 +77,8 @@ class Neighbor:
         """Whether data cannot be trusted to carry our header to it."""
         return not self.up or self._missed or self._misses_us or len(self.link.neighbors) > 1
 
-    def receive(self, header: Header) -> None:
+    def receive(self, header: Header, payload: bytes) -> None:
+        self.at_rest = b""
         if header.session == 0:
             self._receive_discovery(header)
         elif header.flags & GOODBYE:
@@ -84,16 +86,21 @@ class Neighbor:
                 self.close("goodbye")
         elif self._follow_session(header):
             self._receive_in_session(header)
+            if not header.updates and not self._out_of_step:
+                self.at_rest = payload
 
     def _receive_discovery(self, header: Header) -> None:
         if not self.up:
-            self._refresh()
+            self.refresh()
         if header.flags & SOLICIT:  # it knows nobody, so it may have restarted: our session will tell
             self._send_state()
 
     def _follow_session(self, header: Header) -> bool:
         """The three-way handshake. Whether the header belongs to a session that is up."""
         if header.session is not None and header.session != self.peer:
+            if self.up and header.peer not in (0, self.session):  # late, from a session that is over
+                self._context.drop("other_session")
+                return False
             if self.up:
                 self.reset("restarted")
             self.peer = header.session
@@ -103,7 +110,7 @@ class Neighbor:
                 return True
             self._context.drop("other_session")
             return False
-        self._refresh()
+        self.refresh()
         if header.peer == self.session:
             self._come_up()
         return self.up
@@ -111,7 +118,7 @@ class Neighbor:
     def _receive_in_session(self, header: Header) -> None:
         if header.mode == "thesis" and header.flags & SHARED:  # says nothing of updates
             if not self._out_of_step:
-                self._refresh()
+                self.refresh()
             return
         acknowledged = self.arq.acknowledged
         updates = self.arq.receive(header)
@@ -119,7 +126,7 @@ class Neighbor:
         if updates is None:
             self._context.drop("out_of_step")
             return
-        self._refresh()
+        self.refresh()
         self._misses_us = bool(header.flags & SOLICIT)
         if self.arq.acknowledged != acknowledged:
             self._retries = 0
@@ -136,7 +143,7 @@ class Neighbor:
             if self.link.settings.loss_weight:
                 self.link.table.cost_changed(self)
 
-    def _refresh(self) -> None:
+    def refresh(self) -> None:
         self.heard_at = self._clock.now
         self._dead.start(self.link.settings.dead)
         if self._missed:
@@ -181,38 +188,36 @@ class Neighbor:
     def _fell_silent(self) -> None:
         (self.reset if self.up else self.close)("dead_time")
 
-    def _blank(self, flags: int = 0) -> Header:
+    def _header(self, load: Load, flags: int = 0, probe: int = 0) -> Header:
         flags |= SOLICIT if self._missed else 0
-        return Header(self.link.settings.mode, self.session, self.peer, flags, loss=self._meter.tenths)
+        mode = self.link.settings.mode
+        return Header(mode, self.session, self.peer, flags, *load, probe, self._meter.tenths)
 
     def stamp(self, shared: bool) -> Header:
-        return self.arq.stamp(self._blank(SHARED if shared else 0), shared)
+        return self._header(self.arq.stamp(shared), SHARED if shared else 0)
 
     def data_left(self) -> None:
-        self.arq.data_left(self._context.random)
-        if not self.needs_own_packets:
+        if self._owed and not self.needs_own_packets:
             self._owed = False
 
-    def _send(self, header: Header) -> int:
+    def _send(self, load: Load, flags: int = 0) -> int:
         self._owed = False
         self._probe = self._probe % (_PROBES - 1) + 1  # 0 marks a header that rode on data
-        return self.link.send(header._replace(probe=self._probe), self.address)
+        return self.link.send(self._header(load, flags, self._probe), self.address)
 
     def _send_state(self) -> int:
-        return self._send(self.arq.fill(self._blank(), len(self.arq.in_flight)))
+        return self._send(self.arq.fill(len(self.arq.in_flight)))
 
     def say_goodbye(self) -> None:
-        self._send(self._blank(GOODBYE))
+        self._send(NO_LOAD, GOODBYE)
 
-    def tick(self, data_left: bool) -> None:
-        """Once a hello interval. `data_left`: whether any did since the last."""
-        settings = self.link.settings
-        if not self._missed and self._clock.now - self.heard_at > max(
-            settings.dead / 4, settings.hello * 1.5
-        ):
+    def tick(self, data_flows: bool) -> None:
+        """Once a hello interval."""
+        silence = self._clock.now - self.heard_at
+        if not self._missed and silence > self.link.longest_pause:
             self._missed = True
             self.link.wake()
-        if not data_left or self.needs_own_packets or settings.loss_weight:
+        if not data_flows or self.needs_own_packets or self.link.settings.loss_weight:
             self._send_state()
 
     def transmit(self) -> None:
@@ -222,7 +227,7 @@ class Neighbor:
             if self._owed or self.arq.in_flight:
                 self._retry.start_at(self.link.busy_until)
             return
-        sent = sum(map(self._send, self.arq.take_unsent(self._blank())))
+        sent = sum(map(self._send, self.arq.take_unsent()))
         if self._owed:
             sent += self._send_state()
         if (self.arq.in_flight or not self.up) and not self._retry.running:

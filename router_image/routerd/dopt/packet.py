@@ -78,11 +78,23 @@ def encode(header: Header) -> bytes:
 
 
 def _encode_default(header: Header) -> bytes:
-    records = b"".join(map(_encode_record, header.updates))
-    size = max(SHORTEST, (_DEFAULT.size + len(records) + 7) // 8 * 8)
+    _, session, peer, flags, number, updates, ack, _, _, probe, loss = header
+    records, size = b"", SHORTEST
+    if updates:
+        records = b"".join(map(_encode_record, updates))
+        size = max(SHORTEST, (_DEFAULT.size + len(records) + 7) // 8 * 8)
     fixed = _DEFAULT.pack(
-        *(NO_NEXT_HEADER, size // 8 - 1, DEFAULT_OPTION, size - 4),
-        *(header.flags, header.loss, header.probe, header.session, header.peer, header.ack, header.number),
+        NO_NEXT_HEADER,
+        size // 8 - 1,
+        DEFAULT_OPTION,
+        size - 4,
+        flags,
+        loss,
+        probe,
+        session,
+        peer,
+        ack,
+        number,
     )
     return (fixed + records).ljust(size, b"\0")
 

@@ -22,7 +22,8 @@ class Settings:
     dead: Annotated[Duration, Between(0.06, 3600), PER_INTERFACE] = 15.0
     hello: Annotated[Duration, Between(0.001, 1800), PER_INTERFACE] = _DERIVED
     retransmit: Annotated[Duration, Between(0.001, 60), PER_INTERFACE] = 0.1
-    report_interval: Annotated[Duration, Between(0.001, 60)] = _DERIVED
+    report_interval: Annotated[Duration, Between(0.001, 600)] = _DERIVED
+    wait_for_data: Annotated[Duration, Between(0.001, 60), PER_INTERFACE] = 0.01
     max_hops: Annotated[int, Between(1, 255)] = 31
     window: Annotated[int, Between(1, 1024)] = 128
     reference_speed: Annotated[Rate, Between(1, 1e13)] = 1e8
@@ -36,7 +37,7 @@ class Settings:
         if self.hello == _DERIVED:
             object.__setattr__(self, "hello", self.dead / _HELLOS_IN_DEAD_TIME)
         if self.report_interval == _DERIVED:
-            object.__setattr__(self, "report_interval", min(0.1, self.hello / 3))
+            object.__setattr__(self, "report_interval", self.hello / 3)
         for key in ("hello", "report_interval"):
             if getattr(self, key) > self.dead / 2:
                 raise SettingError((key,), f"must be at most half of dead ({self.dead:g}s); lower it")

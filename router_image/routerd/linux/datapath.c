@@ -63,7 +63,7 @@ struct stamp {
 };
 
 struct port {
-	u64 reported_at, answered_at, read_position;
+	u64 hash, reported_at, answered_at, read_position;
 };
 
 struct sender {
@@ -136,18 +136,19 @@ INLINE u32 size_on_wire(struct sk_buff *skb, const struct frame *frame)
 	return 0xFFFF;
 }
 
-// Tell the daemon that data flows, and return whether it still listens.
-INLINE int report_data(struct port *port, u32 ifindex)
+// Tell the daemon that a new stamp leaves, or that data still flows, and return whether it still listens.
+INLINE int report_data(struct port *port, u32 ifindex, u64 hash)
 {
 	u64 now = ktime_ns();
 
-	if (now - port->reported_at >= REPORT_INTERVAL_NS) {
+	if (hash != port->hash || now - port->reported_at >= REPORT_INTERVAL_NS) {
 		u64 position = ring_query(&reports, RING_READ_POSITION);
 		u32 report[4] = {DATA_SENT, ifindex};
 
 		if (position != port->read_position || !ring_query(&reports, RING_UNREAD))
 			port->answered_at = now;
 		port->read_position = position;
+		port->hash = hash;
 		port->reported_at = now;
 		ring_output(&reports, report, sizeof report, 0);
 	}
@@ -179,8 +180,9 @@ PROGRAM(add_header)
 	if (payload_size + size > 0xFFFF || (!payload_size && skb->gso_size))
 		return TC_NEXT_FILTER;
 	header = stamp->header;
+	u64 hash = hash_of(&header, size);
 	// The daemon may be writing the next stamp just now, and half of each must not leave.
-	if (hash_of(&header, size) != stamp->hash || !report_data(port, ifindex))
+	if (hash != stamp->hash || !report_data(port, ifindex, hash))
 		return TC_NEXT_FILTER;
 
 	if (adjust_room(skb, size, ROOM_AFTER_IP, ROOM_FIXED_GSO | ROOM_KEEP_CHECKSUM))

@@ -39,7 +39,9 @@ class Datapath(Sockets):
         if settings.riding == "never":
             return
         try:
-            self._programs = Programs(2 * len(loop.router.config.interfaces), settings.report_interval / loop.speedup)
+            self._programs = Programs(
+                2 * len(loop.router.config.interfaces), settings.report_interval / loop.speedup
+            )
         except Unavailable as error:
             if settings.riding == "always":
                 raise StartError(f"dopt's header cannot ride on data: {error}") from None
@@ -92,7 +94,9 @@ class Datapath(Sockets):
             self.loop.counters["dropped.unknown_sender"] += 1
             return
         self.loop.counters["ridden"] += 1
-        self.loop.deliver(Packet(self.channel, report.interface, source, destination, report.data, ridden=True))
+        self.loop.deliver(
+            Packet(self.channel, report.interface, source, destination, report.data, ridden=True)
+        )
 
     def _remember(self, index: int, mac: bytes, address: Address) -> None:
         if len(self._addresses) >= _ADDRESSES_KEPT:

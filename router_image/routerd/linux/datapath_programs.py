@@ -17,7 +17,7 @@ DATA_SENT, HEADER_RIDDEN, OWN_PACKET = 1, 2, 3
 
 _STAMP = struct.Struct("=QIHH")  # hash, port, MTU, size; then the header
 _REPORT = struct.Struct("=II6s2x")  # kind, ifindex, MAC; then the header
-_PORT_SIZE, _SENDER_SIZE, _HEARD_SIZE = 24, 12, 16
+_PORT_SIZE, _SENDER_SIZE, _HEARD_SIZE = 32, 12, 16
 _SENDERS_KEPT = 2048
 _RING_SIZE = max(1 << 16, mmap.PAGESIZE)
 

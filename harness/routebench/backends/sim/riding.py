@@ -1,15 +1,20 @@
 """dopt's header on simulated data. Only the packets that the eBPF program would report are played out:
-the first to arrive with a new header, and one each report interval."""
+the first to leave or arrive with a new header, and one each report interval.
+
+Data reaches the far end at an even pace, however full the queue is. What the sender changes, the header or
+the rate, shows there after the queue's delay. Loss and black holes act on arrival, as on the kernel.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import floor, inf, log
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from routebench.backends.sim.wire import Wire
 from routerd.core.messages import Packet
+from routerd.dopt.packet import CHANNEL
 from routerd.sections import read_settings
 
 if TYPE_CHECKING:
@@ -18,100 +23,147 @@ if TYPE_CHECKING:
 _ROUNDING_S = 1e-9
 
 
-@dataclass
+class _Data(NamedTuple):
+    stamp: bytes
+    gap: float  # between the packets that get through the queue
+
+
+@dataclass(slots=True)
 class _Ride:
     """The data from one port to one neighbour."""
 
+    wire: Wire
+    peer: Wire
+    report_interval: float  # the neighbour's
     rate: float = 0.0  # packets a second that get into the queue
+    leaving: _Data | None = None
+    arriving: _Data | None = None
+    changes_at: float = 0.0  # when `arriving` will have caught up with `leaving`
+    beat: float = 0.0  # the time of one arrival; the others are whole gaps from it
     booked: float = inf
-    last_boarding: float = -inf
-    last_arrival: float = 0.0
-    reported: tuple[float, bytes] = (-inf, b"")
+    reported: bytes = b""
+    reported_at: float = -inf
+
+
+@dataclass(slots=True)
+class _Sender:
+    wire: Wire
+    report_interval: float
+    rides: dict[Wire, _Ride]
+    offered: float = 0.0  # packets a second, stamped before the queue
+    booked: float = inf
+    reported: bytes = b""
+    reported_at: float = -inf
 
 
 class Riding:
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
         self._agenda = simulation.agenda
+        self._senders: dict[int, _Sender] = {}  # by the port's index
         plan = simulation.plan
-        self._report_interval: dict[str, float] = {
-            router.name: read_settings(router.config, "dopt").report_interval
-            for router in plan.routers
-            if plan.protocol == "dopt" and plan.flows
-        }
-        self._rides: dict[tuple[Wire, Wire], _Ride] = {}
-        self._offered: dict[Wire, float] = {}  # packets a second, stamped before the queue
-        self._ticking: set[Wire] = set()
-        self._told_sent: dict[Wire, float] = {}
+        if plan.protocol == "dopt" and plan.flows:
+            interval = {
+                each.name: read_settings(each.config, "dopt").report_interval for each in plan.routers
+            }
+            for index, wire in simulation.wires.items():
+                rides = {peer: _Ride(wire, peer, interval[peer.node.name]) for peer in wire.peers}
+                self._senders[index] = _Sender(wire, interval[wire.node.name], rides)
 
     def set_data(self, wire: Wire, offered: float, towards: Mapping[Wire, float]) -> None:
-        if not self._report_interval:
+        sender = self._senders.get(wire.port.index)
+        if not sender:
             return
-        self._offered[wire] = offered
-        if offered and wire not in self._ticking:
-            self._ticking.add(wire)
-            self._agenda.at(self._agenda.now + wire.random.random() / offered, self._tick, wire)
-        for peer in wire.peers:
-            ride = self._rides.setdefault((wire, peer), _Ride())
+        sender.offered = offered
+        for peer, ride in sender.rides.items():
             ride.rate = towards.get(peer, 0.0)
-            self._book(wire, peer, ride, self._agenda.now)
+            self._book(ride)  # the link's loss or state may be new
+        self._send_changes(sender)
 
     def stamp_changed(self, index: int) -> None:
-        wire = self._simulation.wires[index]
-        for peer in wire.peers:
-            if ride := self._rides.get((wire, peer)):
-                self._book(wire, peer, ride, self._agenda.now)
+        if sender := self._senders.get(index):
+            self._send_changes(sender)
 
-    def _tick(self, wire: Wire) -> None:
-        if not self._offered[wire]:
-            self._ticking.remove(wire)
+    def _send_changes(self, sender: _Sender) -> None:
+        wire, now = sender.wire, self._agenda.now
+        stamp = wire.node.stamps.get(wire.port.index)
+        if stamp and sender.offered and (stamp != sender.reported or sender.booked == inf):
+            self._book_departure(sender, min(sender.booked, now + wire.random.random() / sender.offered))
+        for ride in sender.rides.values():
+            data = _Data(stamp, 1 / ride.rate) if stamp and ride.rate else None
+            if data == ride.leaving:
+                continue
+            arrival = now + wire.bottleneck.data_delay(now) + wire.flight_time()
+            if data and not ride.leaving:  # the first packet comes at the offered pace
+                admitted = sum(each.rate for each in sender.rides.values()) / sender.offered
+                arrival += wire.random.random() * data.gap * admitted
+            ride.leaving, ride.changes_at = data, max(arrival, ride.changes_at)
+            self._agenda.at(ride.changes_at, self._change_arrives, ride, data)
+
+    def _change_arrives(self, ride: _Ride, data: _Data | None) -> None:
+        starts = not ride.arriving
+        ride.arriving = data
+        if starts:
+            ride.beat = self._agenda.now
+        self._book(ride, first=starts)
+
+    def _book_departure(self, sender: _Sender, time: float) -> None:
+        if time != sender.booked:
+            sender.booked = time
+            self._agenda.at(time, self._booked_leaves, sender, time)
+
+    def _booked_leaves(self, sender: _Sender, time: float) -> None:
+        if time != sender.booked:
             return
-        if wire.port.index in wire.node.stamps:
-            self.single_sent(wire)
-        wait = max(self._report_interval[wire.node.name], 1 / self._offered[wire])
-        self._agenda.at(self._agenda.now + wait, self._tick, wire)
+        sender.booked, wire = inf, sender.wire
+        stamp = wire.node.stamps.get(wire.port.index)
+        if stamp and sender.offered:
+            sender.reported, sender.reported_at = stamp, time
+            self._book_departure(sender, time + max(sender.report_interval, 1 / sender.offered))
+            wire.node.data_sent(wire.port.index)
 
     def single_sent(self, wire: Wire) -> None:
-        now = self._agenda.now
-        if now - self._told_sent.get(wire, -inf) >= self._report_interval[wire.node.name] - _ROUNDING_S:
-            self._told_sent[wire] = now
+        now, sender = self._agenda.now, self._senders[wire.port.index]
+        stamp = wire.node.stamps[wire.port.index]
+        if stamp != sender.reported or now - sender.reported_at >= sender.report_interval - _ROUNDING_S:
+            sender.reported, sender.reported_at = stamp, now
             self._agenda.at(now, wire.node.data_sent, wire.port.index)
 
-    def _book(self, wire: Wire, peer: Wire, ride: _Ride, earliest: float) -> None:
-        """Find the first packet from `earliest` on that gets into the queue and is not lost after it."""
+    def _book(self, ride: _Ride, first: bool = False) -> None:
+        """Find the next packet that is due a report and is not lost. Loss has no memory, so a booking may be
+        drawn again at any time."""
+        wire, now = ride.wire, self._agenda.now
         loss = wire.egress.loss
-        if not ride.rate or loss >= 1:
+        if not ride.arriving or loss >= 1:
+            ride.booked = inf
             return
-        gap = 1 / ride.rate
-        since_last = earliest - ride.last_boarding
-        wait = gap - since_last % gap if since_last < inf else gap * wire.random.random()
-        lost_first = floor(log(1 - wire.random.random()) / log(loss)) if loss else 0
-        # A packet that is already booked for about then is that packet; a second draw would favour it.
-        if earliest + wait + gap / 2 < ride.booked:
-            ride.booked = min(ride.booked, earliest + wait + lost_first * gap)
-            self._agenda.at(ride.booked, self._board, wire, peer, ride, ride.booked)
+        stamp, gap = ride.arriving
+        due = now if stamp != ride.reported else max(now, ride.reported_at + ride.report_interval)
+        gaps = (due - ride.beat) // gap + 1 if due > now or not first else 0
+        if loss:
+            gaps += floor(log(1 - wire.random.random()) / log(loss))
+        if (time := ride.beat + gaps * gap) != ride.booked:
+            ride.booked = time
+            self._agenda.at(time, self._booked_arrives, ride, time)
 
-    def _board(self, wire: Wire, peer: Wire, ride: _Ride, booked: float) -> None:
-        if booked != ride.booked:
+    def _booked_arrives(self, ride: _Ride, time: float) -> None:
+        if time != ride.booked or not ride.arriving:
             return
-        now = self._agenda.now
-        ride.booked, ride.last_boarding = inf, now
-        stamp = wire.node.stamps.get(wire.port.index)
-        if not stamp or not ride.rate:
-            return
-        if wire.reaches(peer):
-            arrival = now + wire.bottleneck.data_delay(now) + wire.flight_time()
-            ride.last_arrival = max(arrival, ride.last_arrival)
-            self._agenda.at(ride.last_arrival, self.arrive, wire, peer, stamp)
-        self._book(wire, peer, ride, now + self._report_interval[peer.node.name])
+        ride.beat, ride.booked = time, inf
+        if ride.wire.reaches(ride.peer):  # otherwise the event that mends the link books the next
+            self._report(ride, ride.arriving.stamp)
+            self._book(ride)
 
     def arrive(self, wire: Wire, peer: Wire, stamp: bytes) -> None:
-        ride = self._rides.setdefault((wire, peer), _Ride())
-        now, router = self._agenda.now, peer.node.router
-        reported_at, reported = ride.reported
-        due = now - reported_at >= self._report_interval[peer.node.name] - _ROUNDING_S
-        if router and wire.port.link_local and peer.port.link_local and (due or stamp != reported):
-            ride.reported = (now, stamp)
-            ends = wire.port.link_local, peer.port.link_local
-            packet = Packet(router.engine.channels[0], peer.port.index, *ends, stamp, 255, ridden=True)
-            self._simulation.arrive(peer, packet)
+        """A single packet does."""
+        ride = self._senders[wire.port.index].rides[peer]
+        due = self._agenda.now - ride.reported_at >= ride.report_interval - _ROUNDING_S
+        if wire.reaches(peer) and (due or stamp != ride.reported):
+            self._report(ride, stamp)
+
+    def _report(self, ride: _Ride, stamp: bytes) -> None:
+        ride.reported, ride.reported_at = stamp, self._agenda.now
+        near, far = ride.wire.port, ride.peer.port
+        assert near.link_local and far.link_local
+        ride.peer.node.receive(
+            Packet(CHANNEL, far.index, near.link_local, far.link_local, stamp, ridden=True)
+        )

@@ -140,7 +140,7 @@ def _flagged_hops(found: dict[int, bytes], flags: int) -> Iterator[tuple[NextHop
         length, flags, _, index = RTNEXTHOP.unpack_from(multipath, offset)
         nested = attributes(multipath[offset + RTNEXTHOP.size : offset + length])
         yield NextHop(index, nested.get(RTA_GATEWAY, b"")), flags
-        offset += (length + 3) & ~3
+        offset += (max(length, RTNEXTHOP.size) + 3) & ~3
 
 
 def parse_route(body: bytes) -> Route | None:

@@ -104,7 +104,7 @@ class _Reader:
 
 def from_topo(topo: Any, switches: Literal["lan", "router"] = "lan") -> dict[str, Any]:
     """A mapping for a scenario's `topology`. Each host becomes a router. Switches that are linked to each
-    other become one LAN, or with `switches="router"` each becomes a router. It warns of what it leaves out."""
+    other become one LAN, or routers with `switches="router"`. It warns of what it leaves out."""
     if not hasattr(topo, "nodeInfo") or isinstance(topo, type):
         raise InputError(f"{topo!r} is not a Topo object; pass one like MyTopo()")
     if switches not in ("lan", "router"):

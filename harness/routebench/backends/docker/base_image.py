@@ -90,12 +90,14 @@ def _download(folder: Path) -> list[Path]:
 def write_root(folder: Path) -> Path:
     """A tar file of the image's files. `folder` is for this alone."""
     path = folder / "root.tar"
+    taken = set(_ADDED)  # packages share folders, and the engine refuses a name twice
     with tarfile.open(path, "w") as root:
         for package in _download(folder):
             unpack: list[str | Path] = ["dpkg-deb", "--fsys-tarfile", package]
             with tarfile.open(fileobj=BytesIO(subprocess.check_output(unpack))) as files:
                 for member in files:
-                    if not member.name.startswith(_LEFT_OUT):
+                    if member.name not in taken and not member.name.startswith(_LEFT_OUT):
+                        taken.add(member.name)
                         root.addfile(member, files.extractfile(member) if member.isfile() else None)
         for name, content in _ADDED.items():
             member = tarfile.TarInfo(name)

@@ -68,7 +68,7 @@ class ContainerHost:
     def spawn(
         self, argv: Sequence[str], log: Path, env: Mapping[str, str] | None = None
     ) -> "subprocess.Popen[bytes]":
-        """Returns a stand-in, which ends with the command and with its status. Killing it kills the command."""
+        """Returns a stand-in that ends with the command, and with its status. Killing it kills both."""
         ours, theirs = socket.socketpair()
         with ours, theirs:
             try:

@@ -4,7 +4,6 @@ harness has. `python -m routebench.backends.docker` builds it."""
 import fcntl
 import hashlib
 import os
-import shutil
 import subprocess
 import sys
 import tempfile

@@ -33,18 +33,20 @@ from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.process import ProcessHandle
 from routebench.run.kernel import system
 from routebench.run.kernel.pipe import Pipe
+from routerd.sections import read_settings
 
 _SIDE_BY_SIDE = 4
 _CANNOT_RUN = 126  # as a shell has it
 _POLL_S = 0.01
 # The SDK loses output that arrives together with the HTTP headers, so a command waits for our word.
 _GATE = ("sh", "-c", 'read -r _ && exec "$@" </dev/null', "sh")
-_FIRST_ENGINE_WITH_CAP_BPF = 23  # before it, the seccomp profile allows bpf(2) only with CAP_SYS_ADMIN
+_FIRST_ENGINE_WITH_CAP_BPF = 23  # 20.10 refuses the name
 
 
 def capabilities(plan: Plan, engine_version: str) -> list[str]:
     needed = ["NET_ADMIN", "NET_RAW"]
-    if plan.protocol != "dopt":
+    ridings = (read_settings(router.config, "dopt").riding for router in plan.routers)
+    if plan.protocol != "dopt" or all(riding == "never" for riding in ridings):
         return needed
     major = engine_version.partition(".")[0]
     old = major.isdecimal() and int(major) < _FIRST_ENGINE_WITH_CAP_BPF

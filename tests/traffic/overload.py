@@ -1,4 +1,4 @@
-"""How many of a router's periodic packets an overloaded link loses, by the count of the router at its far end."""
+"""How many of a router's periodic packets an overloaded link loses, as its neighbour counts them."""
 
 from typing import NamedTuple
 

@@ -4,6 +4,7 @@ from collections import deque
 from math import inf
 from random import Random
 
+from routebench.backends.sim.arrivals import chance_of_room
 from routebench.model.plan import Queue
 
 ETHERNET_HEADER = 14
@@ -31,14 +32,13 @@ class Bottleneck:
         self._advance(now)
         self.rate = rate / 8 if rate else inf
 
-    def set_inflow(self, now: float, bytes_a_second: float, size: float, even_sources: int | None) -> None:
-        """`even_sources` counts the evenly spaced streams that make up the data; None if it is random."""
+    def set_inflow(self, now: float, bytes_a_second: float, size: float, idle_gaps: float) -> None:
+        """`idle_gaps` is that of `arrivals.idle_gaps`."""
         self._advance(now)
         self._inflow = bytes_a_second
         if bytes_a_second:
             self._data_size = size
-            # The mean wait, in packet gaps, from a random moment to the next arrival.
-            self._idle_gaps = even_sources / (even_sources + 1) if even_sources else 1.0
+            self._idle_gaps = idle_gaps
 
     def _data_room(self) -> float:
         """The bytes of data that fit beside the single packets."""
@@ -88,4 +88,4 @@ class Bottleneck:
             return False
         # Whether it wins or not, the packets right behind it find the queue full.
         self._full_until = now + self._data_size / self._inflow * self._idle_gaps
-        return self._random.random() < self._idle_gaps * self.rate / self._inflow
+        return self._random.random() < chance_of_room(self._inflow / self.rate, self._idle_gaps)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from math import inf
 from random import Random
 from typing import TYPE_CHECKING
 
+from routebench.backends.sim.arrivals import Arrivals, evenness_of_streams, idle_gaps
 from routebench.backends.sim.probes import HOP_LIMIT, Probe
 from routebench.backends.sim.queue import ETHERNET_HEADER
 from routebench.backends.sim.riding import Riding
@@ -50,8 +51,19 @@ class _Load:
 
     packets: float = 0.0
     frame_bytes: float = 0.0
-    sources: dict[object, bool] = field(default_factory=dict)  # whether each is evenly spaced
+    # By the flow or full link that spaces them: each stream's packets a second, and its share of the slots.
+    sources: defaultdict[Flow | Wire, list[Arrivals]] = field(default_factory=lambda: defaultdict(list))
     towards: defaultdict[Wire, float] = field(default_factory=lambda: defaultdict(float))
+
+    @cached_property
+    def idle_gaps(self) -> float:
+        merged = []
+        for source, streams in self.sources.items():
+            rate, evenness = (sum(values) for values in zip(*streams, strict=True))
+            if isinstance(source, Flow):  # its streams take turns, which is more even than chance
+                evenness *= evenness_of_streams(len(streams), source.streams) * source.streams / len(streams)
+            merged.append(Arrivals(rate, min(evenness, 1.0)))
+        return idle_gaps(merged) if self.packets else 1.0
 
 
 def _situation(stream: _Stream) -> object:
@@ -169,19 +181,21 @@ class Traffic:
         for stream in streams:
             flow = stream.account.flow
             rate = stream.account.offering / flow.streams
-            source: object = flow.id
-            even = flow.pattern == "even"
+            source: Flow | Wire = flow
+            evenness = 1 / flow.streams if flow.pattern == "even" else 0.0
             for wire, peer in stream.hops:
                 load = loads[wire]
                 stamp = wire.node.stamps.get(wire.port.index, b"")
                 load.packets += rate
-                load.frame_bytes += rate * (flow.size + len(stamp) + ETHERNET_HEADER)
-                load.sources[source] = even
+                frame = flow.size + len(stamp) + ETHERNET_HEADER
+                load.frame_bytes += rate * frame
+                load.sources[source].append(Arrivals(rate, evenness))
                 share = passed.get(wire, 1.0)
                 load.towards[peer] += rate * share
-                rate *= share * (1 - wire.egress.loss)
                 if share < 1:  # a full link spaces what it passes evenly
-                    source, even = wire, True
+                    source, evenness = wire, rate * share * frame / wire.bottleneck.rate
+                rate *= share * (1 - wire.egress.loss)
+                evenness *= 1 - wire.egress.loss
             if stream.arrives:
                 stream.account.delivering += rate
         return loads
@@ -191,8 +205,7 @@ class Traffic:
         for wire in self._loaded | loads:
             load = loads.get(wire) or _Load()
             size = load.frame_bytes / load.packets if load.packets else inf
-            even_sources = len(load.sources) if all(load.sources.values()) else None
-            wire.bottleneck.set_inflow(now, load.frame_bytes, size, even_sources)
+            wire.bottleneck.set_inflow(now, load.frame_bytes, size, load.idle_gaps)
             self.riding.set_data(wire, load.packets, load.towards)
         self._loaded = loads
         for account in self._accounts:

@@ -5,6 +5,7 @@ simulation.py  the lab: events, and packets from port to port
 node.py        one router, and the table that its kernel would hold
 wire.py        one end of a link: loss and delay
 queue.py       a rate limit and its queue
+arrivals.py    how often a full queue has room
 traffic.py     flows, as rates
 probes.py      probes, as packets
 riding.py      dopt's header on those flows

@@ -177,7 +177,7 @@ def link(
     if action not in _LINK_ACTIONS:
         raise InputError(f"{action!r} is no action; end the command with one of {', '.join(_LINK_ACTIONS)}")
     values = {"rate": rate, "loss": loss, "delay": delay, "jitter": jitter, "cost": cost}
-    event = {"link": link_target(ends), "do": action}
+    event: control.Message = {"link": link_target(ends), "do": action}
     event |= {key: value for key, value in values.items() if value is not None}
     try:
         answer = _ask(lab, "event", event=event, wait=wait)

@@ -114,7 +114,7 @@ class Lab:
     ) -> "subprocess.CompletedProcess[str]":
         """Run a program in the router's network. A string is split into words; no shell reads it."""
         try:
-            argv = shlex.split(command) if isinstance(command, str) else list(map(os.fspath, command))
+            argv = shlex.split(command) if isinstance(command, str) else [os.fspath(word) for word in command]
         except ValueError as error:
             raise InputError(f"cannot split the command ({error}); give a list of words") from None
         if not argv:

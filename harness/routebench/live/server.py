@@ -28,7 +28,8 @@ class _Desk:
         self._one_event = threading.Lock()  # so that a figure is that of its own event
 
     def serve(self, listener: socket.socket) -> None:
-        while self._session.ended not in select.select([listener, self._session.ended], [], [])[0]:
+        ended = self._session.ended
+        while ended not in select.select([listener.fileno(), ended], [], [])[0]:
             caller, _ = listener.accept()
             if control.is_own(caller):
                 threading.Thread(target=self._attend, args=[caller], daemon=True).start()

@@ -83,10 +83,12 @@ def test_a_default_route_serves_and_is_never_stale(tmp_path):
 
 
 def test_stabilization_runs_from_the_last_start(tmp_path):
-    script = Script(tmp_path, ["ab", "bc"], starts={"c": 20})
+    script = Script(tmp_path, ["ab", "bc", "ac"], starts={"c": 20})
+    script.records[0]["links"][2]["ends"]["c"] = "eth1"
     script.routes(1, "ab:b ba:a")
     script.add(20, "router", router="c", state="running")
-    script.note(20.25, "c", "neighbor_up")
+    script.note(20.125, "c", "neighbor_up", interface="eth0")
+    script.note(20.25, "c", "neighbor_up", interface="eth1")
     script.routes(21, "ac:b bc:c ca:b cb:b")
     metrics = script.measure()
     assert (metrics.stabilization_s, metrics.adjacency_s, metrics.outage_count) == (1, 0.25, 0)

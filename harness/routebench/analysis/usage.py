@@ -13,14 +13,15 @@ class Usage:
     def __init__(self, header: Record) -> None:
         self._flows: list[Record] = header["flows"]
         last_start = max(header["starts"].values())
-        self._last_routers = {name for name, start in header["starts"].items() if start == last_start}
+        ends = (end for link in header["links"] for end in link["ends"].items())
+        self._last_ends = {end for end in ends if header["starts"][end[0]] == last_start}  # router, interface
         self._samples: dict[str, Record] = {}
         self._cpu_s: dict[str, float] = {}
         self._memory_sum, self._memory_readings = 0.0, 0
         self._totals: dict[int, Record] = {}
         self._gap_s: defaultdict[int, float] = defaultdict(float)
         self._probe_gap_s: defaultdict[tuple[float, int], float] = defaultdict(float)  # by event time, flow
-        self._first_adjacency: dict[str, float] = {}
+        self._first_adjacency: dict[tuple[str, str], float] = {}
         self._reporting: set[str] = set()
         self._routers = len(header["routers"])
         self._adjacency_losses = self._spf_runs = 0
@@ -38,8 +39,8 @@ class Usage:
         router, name, fields = record["router"], record["name"], record["fields"]
         if name in ("neighbor_up", "computed"):
             self._reporting.add(router)
-        if name == "neighbor_up" and router in self._last_routers:
-            self._first_adjacency.setdefault(router, record["t"])
+        if name == "neighbor_up" and (end := (router, fields.get("interface"))) in self._last_ends:
+            self._first_adjacency.setdefault(end, record["t"])
         self._adjacency_losses += name == "neighbor_down"
         self._spf_runs += name == "spf"
         if name == "mismatch":
@@ -75,7 +76,7 @@ class Usage:
         data = [self._totals[flow] for flow in self._probes(False) if flow in self._totals]
         offered, delivered = (sum(total[key] for total in data) for key in ("offered", "delivered"))
         all_report = len(self._reporting) == self._routers  # FRR and BIRD give no account of themselves
-        adjacent = last_start is not None and len(self._first_adjacency) == len(self._last_routers)
+        adjacent = last_start is not None and len(self._first_adjacency) == len(self._last_ends) > 0
 
         def worst_gap(probe: bool) -> float | None:
             return max((self._gap_s[flow] for flow in self._probes(probe) if was_correct), default=None)

@@ -1,6 +1,7 @@
 """Runs on this machine, each in a fork of its own: one that is killed takes no other with it."""
 
 import ctypes
+import gc
 import mmap
 import multiprocessing.connection
 import os
@@ -41,6 +42,7 @@ def _interrupt(*_: object) -> NoReturn:
 
 
 def _work(plan: Plan, folder: Path, clock: mmap.mmap, parent: int) -> None:
+    gc.freeze()  # or each collection would walk, and so copy, all the plans of the sweep
     try:
         # Out of the terminal's reach: a lab hit by Ctrl-C would look like a failed run.
         os.setpgid(0, 0)

@@ -10,12 +10,15 @@ import networkx as nx
 
 from routebench.model.planner import plan_event, plan_runs
 from routebench.model.scenario import load_scenario
+from routebench.routers.frr.ospf import loses_loopbacks
 from routebench.run.kernel import LabProcess
 from routerd.core.address import Prefix
 from tests.support import require_command
 
 IMPLS = ("builtin", "frr", "bird")
 PATIENCE = 60.0
+# If a link returns before BIRD 2.0.12 has announced its loss, BIRD may never route over it again.
+BIRD_LSA_INTERVAL = 7.0
 
 
 def plan_of(scenario):
@@ -30,8 +33,13 @@ def with_impls(scenario, impl_of):
 
 
 def rotated(scenario, shift):
-    """The first router runs IMPLS[shift], and the others take turns."""
-    return with_impls(scenario, lambda place: IMPLS[(place + shift) % 3])
+    """The first router runs IMPLS[shift], and the others take turns, but for two ospf6d that would lose
+    loopbacks between them: see `test_ospf6d_loses_the_loopbacks_that_another_ospf6d_summarises`."""
+    mixed = with_impls(scenario, lambda place: IMPLS[(place + shift) % 3])
+    if loses_loopbacks(plan := plan_of(mixed)):
+        for name in [router.name for router in plan.routers if router.impl == "frr"][1:]:
+            mixed["routers"][name]["impl"] = "builtin"
+    return mixed
 
 
 @contextmanager
@@ -52,26 +60,28 @@ def apply(labs, event):
         lab.apply(plan_event(lab.plan, event, lab.now()))
 
 
-def eventually(find_problem, within=PATIENCE):
+def eventually(find_problem, within=PATIENCE, after="the start"):
     deadline = time.monotonic() + within
     while problem := find_problem():
-        assert time.monotonic() < deadline, problem
-        time.sleep(0.1)
+        assert time.monotonic() < deadline, f"after {after}: {problem}"
+        time.sleep(0.25)
 
 
 def tables(lab):
     """(router, prefix) -> {(link, next-hop router)}. Left out is what each product does in its own way:
-    discard routes, and the addresses on a link without carrier (BIRD announces its own, ospf6d the prefix)."""
+    discard routes, the prefix of a link without carrier (ospf6d announces it), and the address of a port
+    (BIRD announces it while it has no carrier)."""
     states = lab.call("states")["links"]
-    dead = [link.ports[0].address.prefix for link in lab.plan.links if states[link.id] == "down"]
+    ports = [port for link in lab.plan.links for port in link.ports]
+    left_out = {port.address.prefix for port in ports if states[port.link] == "down"}
+    left_out |= {Prefix(port.address.address, 8 * len(port.address.address)) for port in ports}
     found = {}
     for name, routes in lab.routes().items():
         own = {str(port.address.prefix) for port in lab.plan.router[name].ports}
         own |= {str(external.prefix) for external in lab.plan.router[name].config.externals}
         for prefix, branches in routes.items():
             hops = {tuple(branch) for branch in branches} - {(None, None)}
-            network = Prefix.parse(prefix).network
-            if hops and prefix not in own and not any(link.contains(network) for link in dead):
+            if hops and prefix not in own and Prefix.parse(prefix) not in left_out:
                 found[name, prefix] = hops
     return found
 
@@ -137,5 +147,7 @@ def compare_with_frr(scenario, shifts, events, tmp_path, is_settled=None, check=
         for lab in mixed if check else ():
             check(lab)
         for event in events:
+            if event["do"] in ("up", "recover") and scenario["protocol"] == "ospf":
+                reference.wait(reference.now() + BIRD_LSA_INTERVAL)
             apply(labs, event)
-            eventually(problem)
+            eventually(problem, after=event)

@@ -57,7 +57,7 @@ def test_a_triangle_of_the_three(protocol, family, tmp_path):
 @FAMILIES
 @pytest.mark.parametrize("protocol", ["ospf", "rip"])
 def test_point_to_point_links(protocol, family, tmp_path):
-    # FRR's RIP announces a link's own prefix at metric 1, whatever its cost.
+    # FRR's ripd announces a link's own prefix at metric 1, whatever its cost.
     shape = RING if protocol == "ospf" else topology("ab", "bc", "cd", "da")
     events = [down("ab"), up("ab"), {"link": ["c", "d"], "do": "blackhole"}, up("cd")]
     events += [{"router": "b", "do": "fail"}, {"router": "b", "do": "recover"}]

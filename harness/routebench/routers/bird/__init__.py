@@ -10,7 +10,7 @@ from routebench.errors import PrerequisiteError
 from routebench.model.plan import Plan
 from routebench.routers.bird.configuration import Configuration
 from routebench.routers.bird.daemon import BirdDaemon
-from routebench.routers.peer.daemon import PeerFleet, check_plan, find_program, program_version, routers_of
+from routebench.routers.peer.daemon import PeerFleet, check_backend, find_program, program_version, routers_of
 
 
 def _version() -> str:
@@ -21,7 +21,7 @@ def _version() -> str:
 
 
 def require(plan: Plan) -> None:
-    check_plan(plan, "BIRD", ("rip", "ospf"))
+    check_backend(plan, "BIRD")
     for router in routers_of(plan, "bird"):
         Configuration(router)
     _version()

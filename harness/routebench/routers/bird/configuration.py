@@ -156,8 +156,8 @@ class Configuration(Translation):
             return
         yield f"type {_NETWORK[interface.network]}"
         yield f"priority {interface.priority}"
-        if interface.network == "nbma":
-            yield f"poll {self.nearest('ospf.poll', settings.poll, 1, 0xFFFF)}"
+        if poll := self.ospf_poll(interface):
+            yield f"poll {poll}"
             yield _block("neighbors", [f"{format_address(each)} eligible" for each in interface.neighbors])
         yield from self._adjacency(settings)
         yield from self._use_bfd(interface)

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from routebench.model.plan import Plan
 from routebench.routers.frr.daemon import FrrDaemon, write_script
-from routebench.routers.peer.daemon import PeerFleet, check_plan, find_program, program_version, routers_of
+from routebench.routers.frr.ospf import loses_loopbacks
+from routebench.routers.peer.daemon import PeerFleet, check_backend, find_program, program_version, routers_of
 
 
 def require(plan: Plan) -> None:
-    check_plan(plan, "FRR", ("rip", "ospf", "eigrp") if plan.family == "ipv4" else ("rip", "ospf"))
+    check_backend(plan, "FRR")
     daemons = {name for router in routers_of(plan, "frr") for name in write_script(router).setup}
     for name in sorted(daemons):
         find_program(name, "frr")
@@ -28,4 +29,9 @@ def open_fleet(plan: Plan, folder: Path) -> PeerFleet:
         "running and configured beforehand; release adds the interfaces to the protocol"
     )
     fleet.mechanisms["zebra"] = write_script(routers_of(plan, "frr")[0]).zebra_file
+    if loses_loopbacks(plan) and fleet.versions["frr"].startswith("8."):
+        fleet.warnings.append(
+            "FRR's ospf6d ignores the loopbacks of other products when another ospf6d summarises them, so "
+            "routes between areas may be missing; run no FRR as a border router, or FRR everywhere"
+        )
     return fleet

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from routebench.model.plan import Plan
 from routebench.routers.frr.script import Script, block
 from routebench.routers.peer.translation import dotted
 from routerd.core.address import format_address
@@ -40,6 +41,16 @@ def write(script: Script) -> None:
         script.release += block(f"router {name}", others)
 
 
+def loses_loopbacks(plan: Plan) -> bool:
+    """As a border router ospf6d 8.4 copies the LA bit into a summary, and it ignores summaries that have it.
+    Other routers set that bit on their loopbacks (RFC 5340 4.4.3.9)."""
+    own = [router for router in plan.routers if router.impl == "frr"]
+    has_border = any(len({each.area for each in router.config.interfaces}) > 1 for router in own)
+    return (
+        (plan.protocol, plan.family) == ("ospf", "ipv6") and has_border and 1 < len(own) < len(plan.routers)
+    )
+
+
 def _throttles(script: Script, settings: Settings) -> Iterator[str]:
     def milliseconds(setting: str, value: float, longest: int = _LONGEST_WAIT) -> int:
         return script.nearest(f"ospf.{setting}", value, 0, longest, "ms")
@@ -56,6 +67,8 @@ def _throttles(script: Script, settings: Settings) -> Iterator[str]:
         script.record("ospf.spf.schedule", "its own back-off: no delay, then a hold of 50ms growing to 5s")
     yield f"timers lsa min-arrival {milliseconds('min_ls_arrival', settings.min_ls_arrival)}"
     if not script.ipv4:
+        if settings.lsa_throttle.max or settings.lsa_throttle.hold:
+            script.record("ospf.lsa_throttle", "ospf6d originates each LSA at once")
         return
     yield f"timers throttle lsa all {milliseconds('lsa_throttle.hold', settings.lsa_throttle.hold, 5000)}"
     if settings.lsa_throttle.max != settings.lsa_throttle.hold:
@@ -183,6 +196,6 @@ def _virtual_links(script: Script, settings: Settings) -> Iterator[str]:
 
 def _nbma_neighbors(script: Script) -> Iterator[str]:
     for interface in script.speakers:
+        poll = script.ospf_poll(interface)
         for neighbor in interface.neighbors:
-            poll = script.nearest("ospf.poll", script.settings("ospf", interface).poll, 1, 0xFFFF)
             yield f"neighbor {format_address(neighbor)} priority 1 poll-interval {poll}"

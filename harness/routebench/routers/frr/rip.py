@@ -21,24 +21,25 @@ def write(script: Script) -> None:
             script.record("rip.max_paths", "it uses every equal path, or one")
     router += script.redistribute(script.config.externals)
     # ripngd ignores an interface with no link-local address, like `lo`. So silent ones are redistributed.
+    # It also puts the prefixes of those that speak through this map, which ripd does not.
     for interface in script.config.interfaces:
-        if interface not in script.speakers:
+        if interface not in script.speakers or not script.ipv4:
             number = 1 + ["lo", *(port.name for port in script.ports)].index(interface.name)
             rule = [f"match interface {interface.name}", f"set metric {interface.cost or 1}"]
             script.cost[interface.name] = block(f"route-map silent permit {number}", rule)
             script.add(script.cost[interface.name])
     script.add(block(header, [*router, "redistribute connected route-map silent"]))
     for interface in script.speakers:
-        if (interface.cost or 1) != 1:
+        if script.ipv4 and (interface.cost or 1) != 1:
             script.record(
                 "cost", "it counts for learned routes; the link's own prefix is announced at metric 1"
             )
         script.add(block(f"interface {interface.name}", _interface(script, interface, name)))
         # An incoming offset takes the place of the interface's metric.
         offset = f"offset-list {_EVERYTHING} in {interface.cost or 1} {interface.name}"
-        script.cost[interface.name] = block(header, [offset])
+        script.cost.setdefault(interface.name, []).extend(block(header, [offset]))
         if interface.cost:
-            script.add(script.cost[interface.name])
+            script.add(block(header, [offset]))
     # Setting the timers starts the update timer anew.
     networks = [f"network {interface.name}" for interface in script.speakers]
     script.release += block(header, [*networks, _timers(script, settings)])

@@ -45,14 +45,7 @@ def routers_of(plan: Plan, impl: ImplName) -> list[RouterPlan]:
     return [router for router in plan.routers if router.impl == impl]
 
 
-def check_plan(plan: Plan, product: str, protocols: Sequence[str]) -> None:
-    if plan.protocol not in protocols:
-        choices = " or ".join(protocols)
-        raise InputError(
-            f"{product} has no {plan.protocol} for {plan.family}; use {choices}, or impl builtin"
-        )
-    if plan.speedup != 1:
-        raise InputError(f"{product} runs on the real clock; leave out --speedup, or use impl builtin")
+def check_backend(plan: Plan, product: str) -> None:
     if plan.backend not in ("netns", "mininet"):
         raise InputError(f"{product} does not run on the {plan.backend} backend; use --backend netns")
 

@@ -106,6 +106,11 @@ class Translation:
             self.record(setting, f"{whole}{unit} instead of {scaled:g}{unit}, the nearest that it takes")
         return whole
 
+    def ospf_poll(self, interface: InterfaceConfig) -> int | None:
+        """None on a network that polls nobody."""
+        poll = self.settings("ospf", interface).poll
+        return self.nearest("ospf.poll", poll, 1, 0xFFFF) if interface.network == "nbma" else None
+
     def ospf_timers(self, hello: float, dead: float) -> tuple[int, int]:
         """Neighbours must agree on these, so they are never made to fit. routerd rounds `dead` up too."""
         if hello != int(hello):
@@ -143,5 +148,7 @@ class Translation:
                 self.record(section, f"it has no {section} for {self.config.protocol}")
                 continue
             for path, value in leaves(settings, section):
-                if path not in self._read and value != _defaults(section).get(path, dataclasses.MISSING):
+                if path in self._read or path.rpartition(".")[0] in self.not_honoured:
+                    continue
+                if value != _defaults(section).get(path, dataclasses.MISSING):
                     self.record(path, "it has no such setting")

@@ -1,6 +1,5 @@
 """What this machine can do. Each answer comes from trying it."""
 
-import importlib.util
 import os
 import platform
 import shutil
@@ -8,7 +7,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
 
+from routebench.run.kernel.hosts import Lacking
 from routebench.run.kernel.probes import probe_kernel
 from routebench.run.kernel.require import kernel_fix, read_sysctl
 
@@ -22,25 +23,15 @@ _KERNEL_FEATURES = {  # what each is for, and whether every lab needs it
     "bridge": ("LANs", False),
     "tbf": ("rate limits", False),
     "htb": ("control_priority", False),
-    "netem": ("delay and jitter in the kernel", False),
+    "netem": ("delay and jitter without a relay", False),
     "real-time": ("exact stamps on a busy machine", False),
 }
 _LOAD_DATAPATH = """
 import sys
-from routerd.linux.datapath_build import Unavailable
-from routerd.linux.datapath_programs import Programs
-try:
-    Programs(2).close()
-except Unavailable as error:
-    sys.exit(str(error))
+from routerd.linux.datapath_programs import why_unavailable
+if reason := why_unavailable():
+    sys.exit(reason)
 print("dopt's header can ride on data")
-"""
-_ASK_DOCKER = """
-import sys, docker
-try:
-    print("Docker", docker.from_env(timeout=5).version()["Version"])
-except Exception:
-    sys.exit("no Docker daemon answers this user")
 """
 
 
@@ -92,23 +83,11 @@ def _ebpf() -> Finding:
     return _finding("eBPF", *_run(sys.executable, "-P", "-c", _LOAD_DATAPATH), fix)
 
 
-def _lacks_extra(name: str) -> Finding | None:
-    if importlib.util.find_spec(name):
-        return None
-    return _finding(name, False, f"the {name} extra is not installed", f"pip install 'routebench[{name}]'")
-
-
-def _mininet() -> Finding:
-    ok, detail = _run("mnexec", "true")
-    if ok:
-        ok, detail = _run("ifconfig", "lo")
-    detail = "mnexec and ifconfig run" if ok else detail
-    return _lacks_extra("mininet") or _finding("mininet", ok, detail, "sudo apt install mininet net-tools")
-
-
-def _docker() -> Finding:
-    fix = "sudo systemctl start docker" if shutil.which("docker") else "sudo apt install docker.io"
-    return _lacks_extra("docker") or _finding("docker", *_run(sys.executable, "-P", "-c", _ASK_DOCKER), fix)
+def _backend(name: str) -> Finding:
+    try:
+        return _finding(name, True, import_module(f"routebench.backends.{name}").check(), "")
+    except Lacking as lack:
+        return _finding(name, False, lack.trouble, lack.fix)
 
 
 def diagnose() -> list[Finding]:
@@ -122,6 +101,6 @@ def diagnose() -> list[Finding]:
         _ebpf(),
         _finding("frr", *_run("zebra", "--version"), "sudo apt install frr"),
         _finding("bird", *_run("bird", "--version"), "sudo apt install bird2"),
-        _mininet(),
-        _docker(),
+        _backend("mininet"),
+        _backend("docker"),
     ]

@@ -18,20 +18,13 @@ from scapy.layers.l2 import Ether
 
 from routerd.dopt.packet import decode
 from routerd.linux import datapath_build
-from routerd.linux.datapath_programs import why_unavailable
 from tests.daemon.network import in_namespaces, network, wait_for
 from tests.dopt.chain import FULL_PAYLOAD, UDP_SEGMENT, build_chain
 from tests.dopt.labs import MODES
-from tests.support import require, require_command
+from tests.support import require_command
 
 ETH_P_ALL = 3
 PADDING_ONLY = bytes([0, 0, 1, 4, 0, 0, 0, 0])
-
-
-@pytest.fixture
-def ebpf():
-    reason = why_unavailable()
-    require(not reason, reason)
 
 
 class Tap:
@@ -113,7 +106,7 @@ def test_tcp_segmentation_offload_and_extension_headers_pass(ebpf, tmp_path):
     data = Random(1).randbytes(2_000_000)
     for cut in (False, True):  # into packets, by a rate limit, after the header is added
         if cut:
-            limit = "qdisc add dev eth2 root tbf rate 1gbit burst 5000 limit 3000000"
+            limit = "qdisc add dev eth2 root tbf rate 1gbit burst 2000 limit 3000000"
             chain.first.run(require_command("tc"), *limit.split())
         sender, listener = chain.sockets(socket.SOCK_STREAM)
         with listener, listener.accept()[0] as receiver, sender:

@@ -145,6 +145,20 @@ def test_only_the_thesis_counts_to_infinity(mode, highest):
     assert is_right(sim)
 
 
+def test_a_loop_made_by_a_false_update_ends():
+    sim = converged(triangle())
+    nowhere = Prefix.parse("fd09::/64")
+    link = next(iter(sim.router("a").engine._links.values()))
+    [neighbor] = link.neighbors.values()
+    link.table.learn(neighbor, Update(Operation.ADD, nowhere, 0, 1))
+    sim.nodes["a"].settle()
+    sent = listen(sim)
+    sim.run_for(0.2)
+    costs = [update.cost for _, _, packet in sent for update in decode(packet.payload).updates]
+    assert 10 < max(costs) < 300
+    assert not any(nowhere in sim.fib(name) for name in "abc")
+
+
 def test_a_rising_cost_never_withdraws_the_only_path():
     sim = converged("line4")
     tables = []

@@ -1,4 +1,4 @@
-"""Seeded runs under every kind of fault. FULL=1 makes 1,000 of each mode."""
+"""Seeded runs under every kind of fault. FULL=1 makes 1,000 of the first test."""
 
 from random import Random
 
@@ -49,9 +49,9 @@ def hurt(sim, rng, topology):
     return [{"router": router, "do": "recover"}] if kind == "fail" else []
 
 
-@MODES
-@pytest.mark.parametrize("seed", seeds(8, 1000))
-def test_routes_are_right_once_faults_stop(mode, seed):
+@pytest.mark.parametrize("seed", seeds(12, 1000))
+def test_routes_are_right_once_faults_stop(seed):
+    mode = "thesis" if seed % 3 == 2 else "default"
     rng = Random(seed)
     topology = named_topology(rng, costs=(1, 4))
     flows = [

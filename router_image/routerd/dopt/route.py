@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _SEQUENCES = 1 << 16
 _HIGHEST_COST = 0xFFFFFFFF
+_MOST_RISES = 64  # a cost that rises this often is counting round a loop, which a false update can make
 _REMEMBERED_FOR = 180.0  # a lost prefix's feasible distance must outlast stale news of it in any queue
 
 
@@ -37,7 +38,7 @@ class Distance(NamedTuple):
 
 
 class Destination:
-    __slots__ = ("distance", "feasible", "lost_at", "offers", "successors", "wanted")
+    __slots__ = ("distance", "feasible", "lost_at", "offers", "rises", "successors", "wanted")
 
     def __init__(self) -> None:
         self.offers: dict[Neighbor, Distance] = {}
@@ -45,7 +46,16 @@ class Destination:
         self.successors: list[Neighbor] = []
         self.distance: Distance | None = None  # what we announce
         self.feasible: Distance | None = None  # the best that we ever announced
+        self.rises = 0  # of the cost, since it was last at its best
         self.lost_at = 0.0
+
+    def set_distance(self, distance: Distance | None) -> None:
+        if distance is None or self.feasible is None or not self.feasible.beats(distance):
+            self.rises = 0
+            self.feasible = distance or self.feasible
+        elif self.distance and distance.cost > self.distance.cost:
+            self.rises += 1
+        self.distance = distance
 
 
 class Table:
@@ -155,13 +165,11 @@ class Table:
                 if cost <= self._highest_cost and neighbor not in self._settling:
                     costs[neighbor] = cost
             distance = self._select(destination, costs)
-        destination.distance = distance
+        destination.set_distance(distance)
         if distance is None:
             destination.lost_at = self._context.clock.now
             if not self._sweep.running:
                 self._sweep.start(_REMEMBERED_FOR)
-        elif distance.beats(destination.feasible):
-            destination.feasible = distance
         self._context.fib.set(prefix, [neighbor.next_hop for neighbor in destination.successors])
         route = Update(Operation.ADD, prefix, *distance) if distance else None
         for neighbor in self._neighbors:  # split horizon, with poisoned reverse
@@ -181,7 +189,7 @@ class Table:
     def _is_eligible(self, destination: Destination, neighbor: Neighbor) -> bool:
         return (
             not self._loop_free
-            or neighbor in destination.successors
+            or (neighbor in destination.successors and destination.rises < _MOST_RISES)
             or destination.offers[neighbor].beats(destination.feasible)
         )
 

@@ -1,0 +1,10 @@
+import pytest
+
+from routerd.linux.datapath_programs import why_unavailable
+from tests.support import require
+
+
+@pytest.fixture
+def ebpf():
+    reason = why_unavailable()
+    require(not reason, reason)

@@ -13,7 +13,8 @@ from tests.kernel.labs import BRISK_RIP, descendants, pids_named, processes, wai
 
 pytestmark = pytest.mark.kernel
 
-SCENARIO = {"topology": "line2", "settings": BRISK_RIP}
+TRAFFIC = [{"from": "r1", "to": "r2", "rate": "100kbit"}]  # its processes must go too
+SCENARIO = {"topology": "line2", "settings": BRISK_RIP, "traffic": TRAFFIC}
 RAISED_BY_MININET = [
     "net/core/rmem_max",
     "net/core/wmem_max",
@@ -91,7 +92,7 @@ def test_containers_go_when_the_warden_is_killed_too(tmp_path):
 
 @pytest.mark.parametrize("ending", [interrupt, kill])
 def test_containers_go_when_the_run_ends_as_they_boot(ending, tmp_path):
-    with harness("docker", {"topology": "ring12"}, tmp_path) as process:
+    with harness("docker", {"topology": "ring8"}, tmp_path) as process:
         wait_for(lambda: containers(tmp_path), within=120)
         ending(process, set(descendants(process.pid)))
     assert not (tmp_path / "running").exists()

@@ -23,8 +23,8 @@ SILENT_FAILURE = {
 }
 # A neighbour is given up a hold time after its last hello, which left up to an interval before the failure.
 HOLD_S = {"rip": 4, "ospf": 4, "eigrp": 3, "dopt": 3}
-SPREAD_S = {"rip": 2.4, "ospf": 1, "eigrp": 1, "dopt": 1}  # RIP then waits for an update; both are jittered
-INTERVAL_S, REACTION_S = 1.2, 0.5
+SPREAD_S = {"rip": 2.4, "ospf": 1, "eigrp": 1, "dopt": 0.4}  # RIP then waits for an update too
+LONGEST_INTERVAL_S, REACTION_S = 1.2, 0.5
 AROUND_THE_RING = ["r1", "r4", "r3", "r2"]
 
 
@@ -62,8 +62,8 @@ def test_a_silent_failure_converges_alike_within_the_timers_spread(protocol, sil
     times = {backend: silent_failure(backend)[protocol].events[0]["convergence_s"] for backend in BACKENDS}
     print(protocol, times)
     assert max(times.values()) - min(times.values()) <= SPREAD_S[protocol], times
-    earliest = HOLD_S[protocol] - INTERVAL_S
-    latest = HOLD_S[protocol] + SPREAD_S[protocol] - 1 + REACTION_S
+    earliest = HOLD_S[protocol] - LONGEST_INTERVAL_S
+    latest = HOLD_S[protocol] + REACTION_S + (LONGEST_INTERVAL_S if protocol == "rip" else 0)
     assert all(earliest <= time <= latest for time in times.values()), times
 
 

@@ -69,7 +69,7 @@ class MininetHost:
         return process
 
 
-def _empty_network() -> Any:
+def empty_network() -> Any:
     from mininet.net import Mininet
     from mininet.node import Host
 
@@ -83,6 +83,7 @@ def _empty_network() -> Any:
             """Without -c, for which mnexec closes each descriptor up to the limit, be that a billion."""
             super().startShell("-d")
 
+    os.environ["PATH"] = _search_path()
     return Contained(host=QuickHost, controller=None, build=False)
 
 
@@ -94,8 +95,7 @@ class MininetHosts:
     def __init__(self, plan: Plan, folder: Path) -> None:
         self.versions = {"mininet": import_mininet()}
         self.mechanisms: dict[str, Any] = {"hosts": "Mininet hosts, with no controller and no switch"}
-        os.environ["PATH"] = _search_path()
-        self._net = _empty_network()
+        self._net = empty_network()
         for router in plan.routers:
             self._net.addHost(router.slug, ip=None)
             if router.station:

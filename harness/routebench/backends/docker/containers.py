@@ -28,10 +28,15 @@ class Report(NamedTuple):
     capabilities: list[str]
 
 
+def shared_folder(folder: Path) -> Path:
+    """What the containers see of a run's folder: each daemon calls a socket there."""
+    return folder / "logs"
+
+
 @contextmanager
 def _locked(folder: Path, how: int) -> Iterator[int]:
-    """A warden inherits a shared lock on its run's folder."""
-    fd = os.open(folder, os.O_RDONLY)
+    """A warden inherits a shared lock on this folder."""
+    fd = os.open(shared_folder(folder), os.O_RDONLY)
     try:
         fcntl.flock(fd, how)
         yield fd
@@ -81,6 +86,7 @@ class ContainerHost:
 
 class Containers:
     def __init__(self, plan: Plan, folder: Path) -> None:
+        shared_folder(folder).mkdir(mode=0o700, exist_ok=True)
         ours, theirs = socket.socketpair()
         self._pipe = Pipe(ours)
         module = ["-m", "routebench.backends.docker.warden", str(theirs.fileno()), str(os.getpid())]

@@ -25,7 +25,7 @@ from docker.types import LogConfig, Mount
 from docker.utils.socket import frames_iter
 
 from routebench.backends.docker import owners
-from routebench.backends.docker.containers import Report
+from routebench.backends.docker.containers import Report, shared_folder
 from routebench.backends.docker.engine import connected, explain
 from routebench.backends.docker.image import ensure_image
 from routebench.errors import RoutebenchError
@@ -67,8 +67,7 @@ class Warden:
     def boot(self) -> Report:
         image, version = ensure_image(self._client), self._client.version()["Version"]
         allowed = capabilities(self._plan, version)
-        logs = self._folder / "logs"  # each daemon calls a socket there
-        logs.mkdir(mode=0o700, exist_ok=True)
+        shared = str(shared_folder(self._folder))
         config = self._client.api.create_host_config(
             auto_remove=True,
             network_mode="none",
@@ -77,7 +76,7 @@ class Warden:
             security_opt=["no-new-privileges"],
             read_only=True,
             userns_mode="host",  # the sockets are root's, and eBPF is not for a user namespace
-            mounts=[Mount(str(logs), str(logs), type="bind", read_only=True)],
+            mounts=[Mount(shared, shared, type="bind", read_only=True)],
             log_config=LogConfig(type="none"),
         )
         with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:

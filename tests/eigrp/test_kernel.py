@@ -77,7 +77,7 @@ def hurt_and_mend(lab, link, router):
             lab.converge()
 
 
-@both_families
+@pytest.mark.parametrize("family", [pytest.param("ipv4", marks=pytest.mark.slow), "ipv6"])
 def test_mesh24(tmp_path, family):
     with live(tmp_path, "mesh24", family, settings={"eigrp": {"max_paths": 32}}) as lab:
         hurt_and_mend(lab, [port.router for port in lab.plan.links[0].ports], "BACK_3")

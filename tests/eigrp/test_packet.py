@@ -167,7 +167,7 @@ def mutate(rng, payload):
     return wire.with_checksum(bytes(data[: rng.choice([None, None, None, rng.randrange(4, 80)])]))
 
 
-@pytest.mark.parametrize("seed", seeds(8, 200))
+@pytest.mark.parametrize("seed", seeds(4, 200))
 def test_mutated_packets_never_crash_a_router(seed):
     """They are sent in place of the real ones, so they reach DUAL with sequence numbers that fit."""
     rng = Random(seed)

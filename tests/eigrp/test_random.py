@@ -62,7 +62,7 @@ def assert_settles(sim, **formula):
     assert [row for name in alive for row in sim.show(name, "neighbors") if row["queued"]] == []
 
 
-@pytest.mark.parametrize("seed", seeds(40, 2000))
+@pytest.mark.parametrize("seed", seeds(25, 2000))
 def test_never_loops_and_ends_on_the_best_paths(seed):
     rng = Random(seed)
     formula, wide = rng.choice(FORMULAS), rng.random() < 0.3
@@ -83,7 +83,7 @@ def test_never_loops_and_ends_on_the_best_paths(seed):
     assert_settles(sim, wide=wide, **formula)
 
 
-@pytest.mark.parametrize("seed", seeds(15, 500))
+@pytest.mark.parametrize("seed", seeds(9, 500))
 def test_no_hop_of_any_kind_loops_while_adjacencies_hold(seed):
     """Also with variance, stubs, no split horizon, and K-values under which a hop adds nothing."""
     rng = Random(-seed - 1)

@@ -116,19 +116,22 @@ def differences(found, expected):
     return {key: (found.get(key), expected.get(key)) for key in keys if found.get(key) != expected.get(key)}
 
 
-def wrong_loopbacks(lab, costs=None):
+def loopback_tables(lab):
     loopbacks = {str(router.loopback) for router in lab.plan.routers}
-    found = {key: hops for key, hops in tables(lab).items() if key[1] in loopbacks}
-    wrong = differences(found, shortest_paths(lab, costs))
+    return {key: hops for key, hops in tables(lab).items() if key[1] in loopbacks}
+
+
+def wrong_loopbacks(lab, costs=None):
+    wrong = differences(loopback_tables(lab), shortest_paths(lab, costs))
     return wrong and f"{[router.impl for router in lab.plan.routers]}: (found, expected) {wrong}"
 
 
-def unlike(lab, reference):
-    wrong = differences(tables(lab), tables(reference))
+def unlike(lab, reference, read=tables):
+    wrong = differences(read(lab), read(reference))
     return wrong and f"{[router.impl for router in lab.plan.routers]}: (mixed, all FRR) {wrong}"
 
 
-def compare_with_frr(scenario, shifts, events, tmp_path, is_settled=None, check=None):
+def compare_with_frr(scenario, shifts, events, tmp_path, is_settled=None, check=None, read=tables):
     """Before the events and after each, the all-FRR lab must be right and the mixed labs equal to it.
 
     Right is shortest paths to the loopbacks, unless `is_settled` judges the all-FRR lab's tables.
@@ -141,7 +144,7 @@ def compare_with_frr(scenario, shifts, events, tmp_path, is_settled=None, check=
             if is_settled and not is_settled(reference):
                 return f"the all-FRR lab has not settled: {tables(reference)}"
             wrong = None if is_settled else wrong_loopbacks(reference)
-            return wrong or next(filter(None, (unlike(lab, reference) for lab in mixed)), None)
+            return wrong or next(filter(None, (unlike(lab, reference, read) for lab in mixed)), None)
 
         eventually(problem)
         for lab in mixed if check else ():

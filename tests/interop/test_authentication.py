@@ -50,7 +50,7 @@ def test_signed_packets_make_an_adjacency_and_the_keys_reach_no_file(cases, tmp_
 MISMATCHES = {
     "hello": ({"dead": "8s"}, {"hello": "2s", "dead": "8s"}),
     "dead": ({}, {"dead": "5s"}),
-    "authentication": ({"keys": [key("md5", "sesame")]}, {"keys": [key("md5", "barley")]}),
+    "key": ({"keys": [key("md5", "sesame")]}, {"keys": [key("md5", "barley")]}),
 }
 
 
@@ -58,7 +58,7 @@ MISMATCHES = {
 @pytest.mark.parametrize("impl", ["frr", "bird"])
 @pytest.mark.parametrize("family", ["ipv4", "ipv6"])
 def test_both_sides_name_a_mismatch(impl, family, tmp_path):
-    kinds = [what for what in MISMATCHES if family == "ipv4" or what != "authentication"]
+    kinds = [what for what in MISMATCHES if family == "ipv4" or what != "key"]
     with running([pair(impl, *MISMATCHES[what], family) for what in kinds], tmp_path) as labs:
         for lab, what in zip(labs, kinds, strict=True):
 

@@ -58,9 +58,7 @@ def gaps_in_a_restart(lab, wait_for_its_end):
         slow("builtin", "frr", "ipv6", "broadcast"),
         slow("frr", "builtin", "ipv6", "broadcast"),
         slow("builtin", "bird", "ipv4", "point-to-point"),
-        slow("bird", "builtin", "ipv4", "point-to-point"),
         slow("builtin", "bird", "ipv6", "point-to-point"),
-        slow("bird", "builtin", "ipv6", "point-to-point"),
     ],
 )
 def test_a_graceful_restart_loses_no_probe(restarter, helper, family, network, tmp_path):
@@ -72,6 +70,15 @@ def test_a_graceful_restart_loses_no_probe(restarter, helper, family, network, t
 
         assert gaps_in_a_restart(lab, wait_for_its_end) == []
         assert [note["fields"]["outcome"] for note in restart_notes(lab, "ended")] == expected
+
+
+@pytest.mark.slow
+def test_bird_is_helped_but_loses_probes_as_it_does_beside_another_bird(tmp_path):
+    """The run's manifest records that."""
+    for helper in ("bird", "builtin"):
+        with running([line("bird", helper, "ipv4", "point-to-point")], tmp_path) as [lab]:
+            assert gaps_in_a_restart(lab, lambda: lab.wait(lab.now() + BIRD_LSA_INTERVAL))
+    assert [note["fields"]["outcome"] for note in restart_notes(lab, "ended")] == ["restart ended"] * 2
 
 
 @pytest.mark.slow

@@ -2,7 +2,15 @@
 
 import pytest
 
-from tests.interop.labs import compare_with_frr, tables
+from tests.interop.labs import (
+    compare_with_frr,
+    eventually,
+    loopback_tables,
+    running,
+    tables,
+    with_impls,
+    wrong_loopbacks,
+)
 
 pytestmark = pytest.mark.kernel
 FAMILIES = pytest.mark.parametrize("family", ["ipv4", "ipv6"])
@@ -96,7 +104,12 @@ def test_areas_with_each_as_border_router(family, tmp_path):
         return everyone and inside and via("a", "c") == ({"b"} if states[0] == "up" else {"c"})
 
     scenario = {"topology": AREAS, "protocol": "ospf", "family": family}
-    compare_with_frr(scenario, EACH_IN_TURN, [down("de"), up("de"), down("ab")], tmp_path, is_settled)
+    if family == "ipv4":
+        compare_with_frr(scenario, EACH_IN_TURN, [down("de"), up("de"), down("ab")], tmp_path, is_settled)
+        return
+    # The all-FRR lab is itself wrong there: area 2 loses e when d-e fails, and b-c's prefix when a-b does.
+    compare_with_frr(scenario, EACH_IN_TURN, [down("be"), up("be")], tmp_path, is_settled)
+    compare_with_frr(scenario, EACH_IN_TURN, [down("ab")], tmp_path, is_settled, read=loopback_tables)
 
 
 @pytest.mark.slow
@@ -134,13 +147,26 @@ def test_stub_areas_ranges_and_externals(kind, family, tmp_path):
 
 @pytest.mark.slow
 def test_a_virtual_link_between_each_pair(tmp_path):
+    scenario = virtual_link("ipv4", "broadcast")  # BIRD finds the far end's address only on these
+    compare_with_frr(scenario, EACH_IN_TURN, [down("ac"), up("ac")], tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("peer", "family"), [("frr", "ipv4"), ("bird", "ipv6")])
+def test_a_virtual_link_over_point_to_point_links(peer, family, tmp_path):
+    scenario = with_impls(virtual_link(family, "point-to-point"), lambda place: "builtin" if place else peer)
+    with running([scenario], tmp_path) as [lab]:
+        eventually(lambda: wrong_loopbacks(lab))
+
+
+def virtual_link(family, network):
     def end(far):
         return {"settings": {"ospf": {"virtual_links": [{"area": 1, "neighbor": far}]}}}
 
-    shape = topology("ad", link("ac", area=1), link("cb", area=1), link("be", area=2))
+    transit = {"area": 1, "network": network}
+    shape = topology("ad", link("ac", **transit), link("cb", **transit), link("be", area=2))
     routers = {"a": end("10.255.0.2"), "b": end("10.255.0.1")}
-    scenario = {"topology": shape, "protocol": "ospf", "family": "ipv4", "routers": routers}
-    compare_with_frr(scenario, EACH_IN_TURN, [], tmp_path)
+    return {"topology": shape, "protocol": "ospf", "family": family, "routers": routers}
 
 
 @pytest.mark.slow

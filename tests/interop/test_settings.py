@@ -98,6 +98,9 @@ def ospf(**settings):
     return {"settings": {"ospf": settings}}
 
 
+VIRTUAL_LINK = {"r1": ospf(virtual_links=[{"area": 1, "neighbor": "10.255.0.2"}])}
+
+
 def keyed(algorithm="md5", secret=SECRET, **more):
     return ospf(keys=[{"algorithm": algorithm, "secret": secret, **more}])
 
@@ -114,6 +117,12 @@ def keyed(algorithm="md5", secret=SECRET, **more):
         ("bird", ospf(hello="250ms"), "whole seconds"),
         ("frr", ospf(hello="250ms", dead="2s"), "dead: 1s"),
         ("frr", {"family": "ipv6", "link_defaults": {"network": "nbma"}}, "no NBMA"),
+        ("bird", {"link_defaults": {"area": 1}, "routers": VIRTUAL_LINK}, "network: broadcast"),
+        (
+            "frr",
+            {"link_defaults": {"area": 1}, "routers": VIRTUAL_LINK, "family": "ipv6"},
+            "no virtual links",
+        ),
         ("frr", keyed("hmac-sha-256"), "has no hmac-sha-256"),
         ("bird", keyed(send_until="10s"), "lifetimes"),
         *((impl, keyed(secret=SECRET + mark), "ASCII") for impl in ("frr", "bird") for mark in ' "\n?|ă'),

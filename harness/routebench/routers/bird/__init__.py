@@ -20,10 +20,27 @@ def _version() -> str:
     return version
 
 
+def _check_virtual_links(plan: Plan, configuration: Configuration) -> None:
+    """In OSPFv2 BIRD takes the far end's address only from a network with a designated router."""
+    for link in configuration.settings("ospf").virtual_links:
+        far_ends = [router.config for router in plan.routers if router.config.router_id == link.neighbor]
+        interfaces = [each for far in far_ends for each in far.interfaces if each.area == link.area]
+        if all(
+            each.network == "point-to-point" for each in interfaces if each.name != "lo" and not each.passive
+        ):
+            configuration.refuse(
+                "ospf.virtual_links",
+                "cannot reach a far end that has only point-to-point links in the transit area",
+                "give them network: broadcast",
+            )
+
+
 def require(plan: Plan) -> None:
     check_backend(plan, "BIRD")
     for router in routers_of(plan, "bird"):
-        Configuration(router)
+        configuration = Configuration(router)
+        if (plan.protocol, plan.family) == ("ospf", "ipv4"):
+            _check_virtual_links(plan, configuration)
     _version()
 
 

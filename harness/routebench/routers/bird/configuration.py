@@ -1,5 +1,6 @@
 """BIRD's configuration for one router."""
 
+import hashlib
 from collections.abc import Iterable, Iterator
 
 from routebench.model.plan import RouterPlan
@@ -82,9 +83,18 @@ class Configuration(Translation):
         if kinds:
             yield f"authentication {plain if True in kinds else 'cryptographic'}"
         for key in keys:
-            password = f'password "{self.secret(setting, key)}"'
+            password = f"password {self._password(setting, key)}"
             name = "keyed md5" if key.algorithm == "md5" else key.algorithm.replace("-sha-", " sha")
             yield password if True in kinds else _block(password, [f"id {key.id}", f"algorithm {name}"])
+
+    def _password(self, setting: str, key: Key) -> str:
+        text = self.secret(setting, key)
+        if self.config.protocol == "ospf" and key.algorithm.startswith("hmac"):
+            hashed = hashlib.new(key.algorithm.replace("hmac-sha-", "sha"), key.secret.value).digest()
+            if len(text) > len(hashed):  # RFC 5709 3.3 (1), which BIRD leaves out
+                self.secrets.add(hashed.hex(":"))
+                return hashed.hex(":")
+        return f'"{text}"'
 
     def _rip(self) -> Iterator[str]:
         settings: RipSettings = self.settings("rip")
@@ -122,6 +132,8 @@ class Configuration(Translation):
             yield "graceful restart yes"
             period = self.nearest("ospf.graceful_restart.period", restart.period, 1, 1800)
             yield f"graceful restart time {period}"
+            lapse = "BIRD 2.0.12 stops announcing itself for a second or two as its recovery ends"
+            self.record("ospf.graceful_restart.enabled", lapse)
             if not restart.helper:
                 self.record("ospf.graceful_restart.helper", "a router that can restart gracefully also helps")
         else:

@@ -21,10 +21,8 @@ _RULES = [
     mismatch(_FROM + r"dead interval mismatch \((?P<theirs>\d+)", "dead"),
     mismatch(_FROM + "area type mismatch", "area_type"),
     mismatch(_FROM + r"area mismatch \((?P<theirs>\d+)", "area"),
-    mismatch(
-        _FROM + "(?:authentication method mismatch|wrong password|wrong authentication|no suitable)",
-        "authentication",
-    ),
+    mismatch(_FROM + "authentication method mismatch", "authentication"),
+    mismatch(_FROM + "(?:wrong password|wrong authentication|no suitable)", "key"),
     mismatch(
         r"MTU mismatch with nbr (?P<neighbor>\S+) on (?P<interface>\w+) "
         r"\(remote (?P<theirs>\d+), local (?P<ours>\d+)",

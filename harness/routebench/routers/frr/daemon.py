@@ -46,6 +46,7 @@ _TOPICS = {
 }
 _ADJACENCY = r"AdjChg: Nbr (?P<neighbor>[\d.]+).* on (?:[\d.]+%)?(?P<interface>\w+)\S* "
 _V2_HELLO = r"Packet (?P<neighbor>\S+) \[Hello:RECV\]: {} mismatch on (?P<interface>\w+)\S* "
+_V2_PACKET = r"interface (?P<interface>\w+)\S* {}.*ID:? (?P<neighbor>\S+)"
 _V2_VALUES = r"\(expected (?P<ours>\d+), but received (?P<theirs>\d+)"
 _V3_VALUES = r".*\(my (?P<ours>[\d.]+),? rcvd (?P<theirs>[\d.]+)"
 _V3_HELLO = r"I/?F (?P<interface>\w+) {} mismatch from \S+ \((?P<neighbor>[\d.]+)\)"
@@ -67,9 +68,10 @@ _RULES: list[Rule] = [
     mismatch(
         r"I/F (?P<interface>\w+) .*Router-ID: (?P<neighbor>[\d.]+)\) Area-ID mismatch" + _V3_VALUES, "area"
     ),
+    mismatch(_V2_PACKET.format("ospf_check_md5 (?:no key|checksum)"), "key"),
+    mismatch(_V2_PACKET.format("Simple auth failed"), "key"),
     mismatch(
-        r"interface (?P<interface>\w+)\S* (?:ospf_check_md5|ospf_check_auth) .*ID: (?P<neighbor>\S+)",
-        "authentication",
+        _V2_PACKET.format(r"auth-type mismatch, local (?P<ours>\w+), rcvd (?P<theirs>\w+)"), "authentication"
     ),
 ]
 

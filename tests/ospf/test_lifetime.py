@@ -106,6 +106,17 @@ def test_min_ls_arrival_does_not_hide_a_flush_of_our_own_lsa():
     assert router_lsa(sim, "b", "a").sequence == 10 and is_right(sim)
 
 
+def test_a_flush_that_a_whole_restart_overtakes_is_mended_only_by_the_refresh():
+    """RFC 2328 13.3 (1c): b takes it for a's latest word, and so does not tell a."""
+    sim = converged(line(0), ospf=SLOW_HELLOS, routers={"a": {"externals": 1}})
+    [external] = lsas(sim, "a", "external")
+    flood_as(sim, "a", "b", external.at_max_age(sim.now))
+    sim.run_until(1799)
+    assert not lsas(sim, "b", "external")
+    sim.run_until(1801)
+    assert lsas(sim, "b", "external")
+
+
 def test_two_routers_with_one_id_fight_no_faster_than_once_a_second():
     sim = converged(line(0))
     before = counter(sim, "a", "originated_lsas")

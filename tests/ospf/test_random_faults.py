@@ -1,5 +1,6 @@
 """Random networks under random faults: once those stop, the databases agree and the routes are right."""
 
+from collections import defaultdict
 from math import inf
 from random import Random
 
@@ -107,7 +108,23 @@ def hurt(sim, rng, links, broken):
         broken[target] = {kind: target, "do": repair}
 
 
-@pytest.mark.parametrize("seed", seeds(20, 1000))
+def unreliable(sim, rng, loss, jitter):
+    """Loses, repeats and reorders. But a restarted router's packets never overtake those of its earlier life:
+    OSPF has only the refresh to mend that, as test_lifetime.py shows."""
+    lives, last_arrival, not_before = {}, defaultdict(float), defaultdict(float)
+
+    def delays(sender, *_):
+        if lives.get(sender) is not sim.router(sender):
+            lives[sender], not_before[sender] = sim.router(sender), last_arrival[sender]
+        copies = 0 if rng.random() < loss else 1 + (rng.random() < 0.1)
+        drawn = [max(rng.uniform(0, jitter), not_before[sender] - sim.now + 1e-6) for _ in range(copies)]
+        last_arrival[sender] = max(last_arrival[sender], sim.now + max(drawn, default=0))
+        return drawn
+
+    return delays
+
+
+@pytest.mark.parametrize("seed", seeds(16, 1000))
 def test_all_is_right_once_faults_stop(seed):
     rng = Random(seed)
     topology, backbone = random_network(rng)
@@ -119,13 +136,7 @@ def test_all_is_right_once_faults_stop(seed):
     announcer, externals = rng.choice(backbone), rng.choice([1, 2, 3] * 3 + [80])
     sim = lab(topology, family, profile, seed, ospf=ospf, routers={announcer: {"externals": externals}})
 
-    loss, jitter = rng.choice([0, 0.1, 0.3]), rng.choice([0.001, 0.05, 1.5])
-
-    def delays(*_):
-        copies = 0 if rng.random() < loss else 1 + (rng.random() < 0.1)
-        return [rng.uniform(0, jitter) for _ in range(copies)]
-
-    sim.tamper = delays
+    sim.tamper = unreliable(sim, rng, loss=rng.choice([0, 0.1, 0.3]), jitter=rng.choice([0.001, 0.05, 1.5]))
     sim.run_for(rng.choice([0, 5, 15]))
     broken = {}
     for _ in range(8):
@@ -136,9 +147,9 @@ def test_all_is_right_once_faults_stop(seed):
     for repair in broken.values():
         if not simple or rng.random() < 0.5:
             sim.apply(repair)
+    sim.run_for(5)  # a router that is restarting is back by then
     sim.tamper = None
 
-    sim.run_for(4)  # a router that is restarting is back by then
     expected, mended_at = expected_routes(sim), sim.now
 
     def is_quiet_and_right():

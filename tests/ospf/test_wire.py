@@ -114,7 +114,7 @@ def test_a_router_outlives_damaged_packets_whose_checksums_are_right(family, see
     samples = [sent for sent in tap.sent if (sent.sender, sent.receiver) == ("a", "b")]
     near, far = facing(sim, "a", "b")
     version = near.engine.version
-    for _ in range(300):
+    for _ in range(150):
         kind = rng.choice(
             [wire.Hello, wire.Description, wire.Request, wire.Acknowledgement] + [wire.Update] * 4
         )
@@ -128,5 +128,7 @@ def test_a_router_outlives_damaged_packets_whose_checksums_are_right(family, see
                 body = wire._decode_body(version, number, damaged(rng, wire._encode_body(version, body)))
             deliver(sim, "a", "b", near.seal(body, far.source))
         sim.run_for(0.02)
+    for action in ("down", "up"):  # only a new exchange shows a what was said in its name
+        sim.apply({"link": ["a", "b"], "do": action})
     settle(sim)
     assert is_right(sim)

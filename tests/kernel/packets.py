@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+from routebench.run.kernel import system
+
 PORT = 9000
 SO_TIMESTAMPNS = 35
 
@@ -50,4 +52,5 @@ def receive(address, flag):
 
 
 if __name__ == "__main__":
+    system.wake_promptly(1)
     print(json.dumps({"send": send, "receive": receive}[sys.argv[1]](*sys.argv[2:])))

@@ -2,19 +2,17 @@
 
 import os
 import pickle
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-import routebench
-import routerd
 from routebench.analysis.metrics import measure
 from routebench.backends.base import TIMELINE_FILE
 from routebench.run.kernel import abort_all
@@ -26,14 +24,15 @@ from tests.kernel.labs import (
     make_plan,
     pids_named,
     processes,
+    records,
     run,
     wait_for,
 )
-from tests.support import require, require_command
+from tests.ordinary_user import ordinary_user
+from tests.support import require_command
 
 pytestmark = pytest.mark.kernel
 
-NOBODY = 65534
 LINKS = [{"ends": ["a", "b"], "rate": "1Mbit", "loss": "1%"}, {"ends": ["a", "b", "c"]}]
 SCENARIO = {"topology": {"routers": list("abc"), "links": LINKS}, "settings": BRISK_RIP}
 
@@ -119,28 +118,46 @@ def test_nothing_is_left(ending, status, reason, tmp_path):
     assert reason in metrics.reason
 
 
-def test_an_ordinary_user_runs_a_lab_and_leaves_nothing():
-    events = [
-        {"at": "1s", "link": ["a", "b", "c"], "do": "down"},
-        {"at": "1s", "router": "b", "do": "restart"},
+def test_an_ordinary_user_runs_a_lab_with_all_its_parts_and_leaves_nothing():
+    links = [
+        {"ends": ["a", "b"], "rate": "1414kbit", "control_priority": True, "queue": {"length": 5}},
+        {"ends": ["b", "c", "d"], "delay": "2ms", "loss": {"d": "1%"}},
     ]
-    scenario = SCENARIO | {"duration": "3.5s", "events": events}
-    with tempfile.TemporaryDirectory() as name:
-        folder, options = Path(name), {}
-        if os.geteuid() == 0:  # root's Python and checkout may be closed to others
-            for package in (routebench, routerd):
-                shutil.copytree(Path(package.__file__).parent, folder / package.__name__)
-            os.chown(folder, NOBODY, NOBODY)
-            options = {"user": NOBODY, "group": NOBODY, "extra_groups": [], "env": {"PYTHONPATH": name}}
-            allowed = subprocess.run([require_command("unshare"), "-Urn", "true"], **options)
-            require(allowed.returncode == 0, "user namespaces are not allowed")
-            options |= {"python": shutil.which("python3", path="/usr/bin"), "cwd": name}
-            require(options["python"], "there is no /usr/bin/python3")
-        with harness(folder, scenario, **options) as (process, lab):
+    scenario = SCENARIO | {
+        "topology": {"routers": list("abcd"), "links": links},
+        "duration": "4s",
+        "traffic": [{"from": "a", "to": "b", "rate": "2Mbit", "start": "1.5s", "stop": "3.5s"}],
+        "probes": [{"from": "c", "to": "b", "interval": "100ms"}],
+        "events": [
+            {"at": "1s", "link": list("bcd"), "do": "down"},
+            {"at": "1s", "router": "d", "do": "restart"},
+        ],
+    }
+    with ordinary_user() as (folder, python, options):
+        with harness(folder, scenario, python, **options) as (process, lab):
             assert process.wait() == 0
             assert lab and is_gone(lab)
         metrics = measure(folder / TIMELINE_FILE)
     assert metrics.status == "ok", metrics.reason
+    assert metrics.delivered_packets == pytest.approx(2 * 125 + 5, rel=0.05)
+
+
+def test_a_lan_works_on_a_host_that_drops_what_it_would_forward(tmp_path):
+    """As Docker's hosts do. The host here is a namespace of the test's own."""
+    nft, python = require_command("nft"), tmp_path / "python"
+    policy = "{ type filter hook forward priority 0; policy drop; }"
+    rules = "; ".join(
+        f"add table {kind} host; add chain {kind} host out {policy}" for kind in ("inet", "bridge")
+    )
+    inside = shlex.join(["sh", "-ec", f'{nft} "{rules}"; exec "$@"', "sh", sys.executable])
+    python.write_text(
+        f'#!/bin/sh\nexec {require_command("unshare")} -{"Ur" if os.geteuid() else ""}n {inside} "$@"\n'
+    )
+    python.chmod(0o700)
+    probes = [{"from": "a", "to": "c", "interval": "100ms"}]
+    with harness(tmp_path, SCENARIO | {"duration": "1.5s", "probes": probes}, python) as (process, _):
+        assert process.wait() == 0
+    assert records(tmp_path, "flow")[-1]["delivered"] > 0
 
 
 def test_two_labs_with_the_same_addresses_do_not_notice_each_other(tmp_path):

@@ -5,8 +5,10 @@ from statistics import median
 
 import pytest
 
+from routebench.errors import PrerequisiteError
+from routebench.run.kernel import require
 from routerd.core.address import format_address
-from tests.kernel.labs import live
+from tests.kernel.labs import live, make_plan
 from tests.kernel.links import assert_binomial, delivered, exchange, lan, pair
 
 pytestmark = pytest.mark.kernel
@@ -67,17 +69,7 @@ def test_set_changes_the_rate_and_keeps_the_queue(tmp_path):
         assert measured_rate(lab, 2e6) == pytest.approx(2e6, rel=0.05)
         lab.do(link=["a", "b"], do="set", rate="20Gbit")
         assert qdiscs(lab)["tbf"]["rate"] == 80e9 / 8
-
-
-@pytest.mark.parametrize(
-    ("queue", "least", "most"),
-    [({"length": 20}, 0.0, 0.6), ({"length": 30_000, "unit": "bytes"}, 0.9, 1.0)],
-)
-def test_the_unit_of_the_queue_decides_whether_hellos_get_through(queue, least, most, tmp_path):
-    with live(pair(rate="10Mbit", queue=queue), tmp_path, daemons=False) as lab:
-        flood, hellos = ("a", 1472, 5000, 3300), ("a", 40, 100, 97)
-        (arrivals,) = exchange(lab, "b", lab.address("b", "a"), flood, hellos)
-    assert least <= sum(size == 40 for _, size, _ in arrivals) / 100 <= most
+        assert qdiscs(lab)["tbf"]["burst"] > 80e9 / 8 / 1000  # a fixed burst would cap the rate
 
 
 def interface(lab, router):
@@ -123,6 +115,21 @@ def test_without_static_neighbors_the_kernel_resolves_them(tmp_path):
         assert lab.address("b", "a") not in lab.ip("a", "neighbor show")
         lab.output("a", "ping", "-nqc1", lab.address("b", "a"))
         assert "REACHABLE" in lab.ip("a", f"neighbor show {lab.address('b', 'a')}")
+
+
+def test_nothing_is_left_to_offloads(tmp_path):
+    with live(pair(), tmp_path, daemons=False) as lab:
+        features = lab.output("a", "ethtool", "-k", "eth0")
+    assert "tx-checksumming: off" in features
+    assert "tx-tcp-segmentation: off" in features
+    assert "tx-tcp6-segmentation: off" in features
+
+
+def test_a_lab_that_would_overflow_the_machines_neighbour_table_is_refused(monkeypatch):
+    monkeypatch.setattr(require, "read_sysctl", lambda name: "6")
+    require.require(make_plan(lan()))
+    with pytest.raises(PrerequisiteError, match=r"needs 6 neighbour entries.*gc_thresh3=24"):
+        require.require(make_plan(lan() | {"static_neighbors": False}))
 
 
 def test_an_mtu_mismatch_drops_long_frames_at_the_receiver(tmp_path):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.kernel.labs import SILENT, live, records, run
+from tests.kernel.labs import SILENT, live, records, run, wait_for
 
 pytestmark = pytest.mark.kernel
 
@@ -27,15 +27,19 @@ def scripted_errors(tmp_path):
     scenario = {"topology": "line3", "family": "ipv4", "quiet_window": "300ms", **SILENT}
     with live(scenario, tmp_path) as lab:
         epoch = lab.call("epoch")
-        begin = lab.now() + 1.0
-        running = []
+        running, go = [], lab.folder / "go"
         for router in lab.plan.router:
             steps = {name: step for name, step in SCRIPT.items() if step[1] == router}
             orders = [
-                (epoch + begin + at, lab.loopback(destination), hop and lab.address(hop, router))
+                (at, lab.loopback(destination), hop and lab.address(hop, router))
                 for at, _, destination, hop in steps.values()
             ]
-            running.append((steps, lab.script(router, "scripted.py", json.dumps(orders))))
+            ready = lab.folder / f"{router}.ready"
+            running.append((steps, lab.script(router, "scripted.py", json.dumps(orders), ready, go)))
+            wait_for(ready.exists)
+        begin = lab.now() + 0.2
+        go.with_suffix(".new").write_text(repr(epoch + begin))
+        go.with_suffix(".new").rename(go)
         lab.wait(begin + 1.5)
         at = {name: t - epoch for steps, result in running for name, t in zip(steps, result(), strict=True)}
         lab.wait(max(at.values()) + 0.4)

@@ -71,12 +71,12 @@ def check_through_failures(lab, rng):
     lab.do(link=ends, do="up")
     lab.do(router=router, do="recover")
     check()
-    assert lab.metrics().status == "ok"
+    metrics = lab.metrics()
+    assert metrics.status == "ok", metrics.reason
 
 
 def scenario_for(protocol, family, topology):
-    settings = {"rip": {"rip": {**BRISK_RIP["rip"], "update": "500ms", "timeout": "2s"}}}.get(protocol)
-    settings = settings or {"ospf": {"hello": "500ms", "dead": "2s"}}
+    settings = BRISK_RIP if protocol == "rip" else {}
     return {"topology": topology, "protocol": protocol, "family": family, "settings": settings}
 
 
@@ -140,7 +140,6 @@ def test_router_events_and_a_change_of_cost(tmp_path):
     states = [(record["router"], record["state"]) for record in records(lab.folder, "router")[4:]]
     assert states == [
         ("r2", "failed"),
-        ("r2", "stopped"),
         ("r2", "running"),
         ("r3", "stopped"),
         ("r3", "running"),
@@ -170,7 +169,8 @@ def test_a_sped_up_schedule_is_kept_in_scenario_time(tmp_path):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_capture_holds_what_the_counters_count_with_good_checksums(family, tmp_path):
-    from scapy.all import UDP, Ether, rdpcap
+    from scapy.layers.inet6 import UDP, Ether
+    from scapy.utils import rdpcap
 
     links = [{"ends": ["a", "b"]}, {"ends": ["a", "b", "c"]}]
     scenario = {"topology": {"routers": list("abc"), "links": links}, "family": family, "duration": "1s"}

@@ -5,6 +5,8 @@ import resource
 import signal
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -79,6 +81,7 @@ def test_a_stalled_observer_makes_the_run_invalid(tmp_path):
     assert health["observer_stall_s"]["worst"] > 0.6
 
 
+@pytest.mark.slow
 def test_a_netlink_overrun_makes_the_run_invalid(tmp_path):
     with live({"topology": "line2", "family": "ipv4", **SILENT}, tmp_path) as lab:
         (observer,) = pids_named("rb-observer", lab.keeper.pid)
@@ -121,16 +124,18 @@ def test_a_late_router_makes_the_run_invalid(tmp_path):
 
 
 def test_routers_starved_of_cpu_make_the_run_invalid(tmp_path):
-    """They share one core with busy processes of their own scheduling group, at the lowest priority."""
+    """They share one core with busy processes, at the lowest priority."""
     core = max(os.sched_getaffinity(0))
     spin = f"import os\nos.sched_setaffinity(0, [{core}])\nwhile True: pass"
     with live({"topology": "line3", "settings": {"rip": {"update": "100ms"}}}, tmp_path) as lab:
         for pid in routers_of(lab.keeper.pid):
             os.sched_setaffinity(pid, [core])
             os.setpriority(os.PRIO_PROCESS, pid, 19)
+        with suppress(FileNotFoundError):  # a kernel that does not schedule sessions as groups
+            Path(f"/proc/{pid}/autogroup").write_text("19")
         for _ in range(8):
-            lab.spawn("r1", [sys.executable, "-c", spin])
+            lab.spawn("r1", [sys.executable, "-Sc", spin])
         lab.wait(lab.now() + 4)
         metrics = lab.metrics()
-        print(lab.outcome().health)
     assert metrics.status == "invalid"
+    assert "for a CPU" in metrics.reason or "timer fired" in metrics.reason

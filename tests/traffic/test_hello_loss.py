@@ -42,6 +42,18 @@ def test_the_simulator_and_the_kernel_agree_within_5_points(times, pattern, link
     assert kernel.loss == pytest.approx(simulated, abs=0.05)
 
 
+@pytest.mark.slow
+def test_they_agree_where_streams_split_over_two_links(tmp_path):
+    def scenario(seconds):
+        both = overloaded(4, "even", seconds, period=0.03)
+        return both | {"topology": "pair2", "traffic": [both["traffic"][0] | {"streams": 256}]}
+
+    kernel, simulated = on_the_kernel(scenario(20), tmp_path), in_the_simulator(scenario(60))
+    print(f"hello loss: kernel {kernel.loss:.1%} of {kernel.sent}, simulator {simulated:.1%}")
+    assert not kernel.reason
+    assert kernel.loss == pytest.approx(simulated, abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("protocol", "family"),
     [

@@ -53,7 +53,7 @@ class Table:
         return ()
 
     def _live_hops(self, route: Route) -> Hops:
-        if route.nexthop_id and route.next_hops != (DISCARD,):
+        if route.nexthop_id and route.type == netlink.RTN_UNICAST:  # its message may name no hop
             members = self._groups.get(route.nexthop_id, [route.nexthop_id])
             return tuple(sorted(self._nexthops[member] for member in members if member in self._nexthops))
         if self._disabled:

@@ -1,33 +1,39 @@
 """python -m fuzz [TARGET ...]: each target in turn, under atheris."""
 
 import argparse
+import io
 import os
 import subprocess
 import sys
 import time
 import traceback
 import zlib
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import atheris
 
-_SECTIONS = ("rip", "ospf", "eigrp", "dopt", "bfd")
 _LONGEST_INPUT = 8192
 
 
-def _instrumented_targets():
-    with atheris.instrument_imports(include=["routerd", "routebench.decode"], enable_loader_override=False):
+def _instrumented_target(name: str):
+    """Instrumenting is slow, and the simulator's branches would only distract the fuzzer."""
+    packages = ["routerd", "routebench"] if name == "capture" else ["routerd"]
+    with (
+        redirect_stderr(io.StringIO()),  # a line for each module
+        atheris.instrument_imports(include=packages, enable_loader_override=False),
+    ):
         from fuzz.targets import TARGETS
         from routerd.sections import engine_class
 
-        for section in _SECTIONS:
-            engine_class(section)
-    return TARGETS
+        if engine := TARGETS[name].engine:
+            engine_class("ospf" if engine.startswith("ospf") else engine)
+    return TARGETS[name]
 
 
 def _fuzz(name: str, seconds: float, folder: Path) -> None:
     """Never returns: libFuzzer ends the process."""
-    target, corpus = _instrumented_targets()[name], folder / name
+    target, corpus = _instrumented_target(name), folder / name
     from fuzz.engines import STEP_SIZE, Stepper
 
     corpus.mkdir(parents=True, exist_ok=True)

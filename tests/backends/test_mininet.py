@@ -7,6 +7,7 @@ import sys
 import pytest
 from mininet.topo import LinearTopo, Topo
 
+from routebench.backends.mininet import empty_network
 from routebench.errors import InputError
 from routebench.mininet import from_topo
 from routebench.model.plan import Impairment
@@ -92,6 +93,15 @@ def test_the_command_refuses_bad_input(arguments, words, tmp_path):
     argv = [sys.executable, "-m", "routebench.mininet", *arguments.split()]
     done = subprocess.run(argv, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2 and words in done.stderr and "Traceback" not in done.stderr
+
+
+def test_the_backend_does_not_let_mininet_raise_the_machines_limits(monkeypatch):
+    calls = []
+    monkeypatch.setattr("mininet.net.fixLimits", lambda: calls.append("fixLimits"))
+    monkeypatch.setattr("mininet.net.Mininet.inited", False)
+    monkeypatch.setenv("PATH", os.environ["PATH"])
+    assert empty_network().controllers == []
+    assert calls == []
 
 
 @pytest.fixture

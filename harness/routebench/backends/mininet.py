@@ -73,18 +73,14 @@ def empty_network() -> Any:
     from mininet.net import Mininet
     from mininet.node import Host
 
-    class Contained(Mininet):  # type: ignore[misc]
-        @classmethod
-        def init(cls) -> None:
-            """Mininet's own raises sysctls of the whole machine."""
-
     class QuickHost(Host):  # type: ignore[misc]
         def startShell(self, mnopts: str | None = None) -> None:
             """Without -c, for which mnexec closes each descriptor up to the limit, be that a billion."""
             super().startShell("-d")
 
     os.environ["PATH"] = _search_path()
-    return Contained(host=QuickHost, controller=None, build=False)
+    Mininet.inited = True  # or it would raise sysctls of the whole machine
+    return Mininet(host=QuickHost, controller=None, build=False)
 
 
 def _station_name(router: RouterPlan) -> str:

@@ -55,7 +55,8 @@ class _Reader:
             if used:
                 self.routers[name] = {key: value for key, value in topo.nodeInfo(name).items() if key in used}
         wires = [self._ends(options) for *_, options in topo.links(withInfo=True)]
-        trunks = networkx.Graph([tuple(ends) for ends in wires if not ends.keys() & self.routers])
+        trunks: networkx.Graph[str] = networkx.Graph()
+        trunks.add_edges_from((min(ends), max(ends)) for ends in wires if not ends.keys() & self.routers)
         trunks.add_nodes_from(lan_switches)
         self.links += [_join(ends) for ends in wires if ends.keys() <= self.routers.keys()]
         for group in sorted(networkx.connected_components(trunks), key=min):

@@ -107,7 +107,7 @@ def _build(client: "DockerClient", name: str, base: str, files: dict[str, bytes]
                 forcerm=True,
             )[0]
         except BuildError as error:
-            lines = "".join(str(entry.get("stream", "")) for entry in error.build_log).splitlines()  # type: ignore[union-attr]
+            lines = "".join(str(entry.get("stream", "")) for entry in error.build_log).splitlines()
             raise PrerequisiteError("\n  ".join([f"{name} does not build:", *lines[-8:]])) from None
 
 

@@ -114,12 +114,13 @@ class Warden:
             try:
                 gated = [*_GATE, *argv]
                 command = api.exec_create(self._containers[router], gated, stdin=True, environment=env)["Id"]
-                with api.exec_start(command, socket=True) as stream:
+                stream: Any = api.exec_start(command, socket=True)
+                with stream:
                     os.write(stream.fileno(), b"\n")
                     threading.Thread(
                         target=self._kill_after, args=(stand_in.dup(), command), daemon=True
                     ).start()
-                    for _, chunk in frames_iter(stream, tty=False):
+                    for _, chunk in frames_iter(stream, tty=False):  # type: ignore[no-untyped-call]
                         output.write(chunk)
                 while (state := api.exec_inspect(command))["ExitCode"] is None:
                     time.sleep(_POLL_S)

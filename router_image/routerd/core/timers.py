@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from math import inf
+
+_SPARE_ENTRIES = 32
 
 
 class Timer:
@@ -42,6 +44,7 @@ class Clock:
         self.now = 0.0
         self._heap: list[tuple[float, int, Timer]] = []
         self._pushed = 0
+        self._sweep_above = _SPARE_ENTRIES
 
     def timer(self, callback: Callable[[], object]) -> Timer:
         return Timer(self, callback)
@@ -50,6 +53,19 @@ class Clock:
         self._pushed += 1
         timer._entry = entry = (timer.deadline, self._pushed, timer)
         heappush(self._heap, entry)
+        if len(self._heap) > self._sweep_above:
+            self._sweep()
+
+    def _sweep(self) -> None:
+        """A stopped timer's entry holds its owner until its old deadline, which a neighbour may set hours
+        ahead. One that comes and goes would fill the memory."""
+        heap = self._heap
+        for _, _, timer in heap:
+            if timer.deadline == inf:
+                timer._entry = None
+        heap[:] = [entry for entry in heap if entry[2]._entry is entry]
+        heapify(heap)
+        self._sweep_above = 2 * len(heap) + _SPARE_ENTRIES
 
     def next_deadline(self) -> float:
         """`inf` when no timer runs."""

@@ -82,9 +82,11 @@ class Router:
     def is_urgent(self, packet: Packet) -> bool:
         return self._engine_of[packet.channel].is_urgent(packet)
 
-    def receive(self, now: float, packet: Packet) -> None:
+    def receive(self, now: float, packet: Packet, more_waiting: bool = False) -> None:
+        """After packets with `more_waiting`, and before any other call, the driver calls `caught_up`."""
         context = self.context
         context.clock.now = now
+        context.more_waiting = more_waiting
         context.counters["received"] += 1
         interface = context.interfaces.get(packet.interface)
         if interface is None or not interface.speaks:
@@ -94,6 +96,11 @@ class Router:
             self._engine_of[packet.channel].receive(packet)
         except MalformedPacket as error:
             context.drop(error.reason)
+
+    def caught_up(self, now: float) -> None:
+        self.context.clock.now = now
+        self.context.more_waiting = False
+        self.engine.caught_up()
 
     def data_sent(self, now: float, interface: int) -> None:
         self.context.clock.now = now

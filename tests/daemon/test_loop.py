@@ -8,11 +8,14 @@ from random import Random
 
 import pytest
 
+from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.settings import read
 from routerd.linux.control import DEFAULT_SOCKET, ControlServer, open_control_socket
 from routerd.linux.daemon import Daemon
 from routerd.linux.lines import connect
+from routerd.ospf import lsa_v2
+from routerd.ospf.lsa_body import ExternalBody
 from tests.daemon.network import FAMILIES, in_namespaces, network
 from tests.support import require
 
@@ -67,6 +70,37 @@ def test_after_a_stall_waiting_hellos_are_read_before_the_dead_timer_fires():
     assert a.named("late")[-1]["by"] > 1
 
 
+def announcer_and_learner(externals, **ospf):
+    """The learner has not heard what waits in its socket: an update for each external."""
+    near, far = network("ipv4", (1, 2))
+    a, b = (Stepped(node, ospf={"dead": "60s", "retransmit": "60s", **ospf}) for node in (near, far))
+    run_until(lambda: a.named("installed") and b.named("installed"), a, b)
+    engine = a.daemon.router.engine
+    for number in range(externals):
+        body = ExternalBody(Prefix(bytes([198, 18, number, 0]), 24), 20)
+        engine.originator.want(
+            engine.database.external, lsa_v2.EXTERNAL, 198 << 24 | 18 << 16 | number << 8, body
+        )
+        engine.settle()
+    a.daemon._act()
+    return a, b
+
+
+@pytest.mark.parametrize("prioritized", [True, False])
+def test_an_overdue_timer_passes_waiting_updates_only_where_hellos_have_priority(prioritized):
+    @in_namespaces
+    def attempt():
+        _, b = announcer_and_learner(30, prioritize_hellos=prioritized)
+        router, held = b.daemon.router, []
+        learned = router.engine.database.external.lsas
+        router.context.clock.timer(lambda: held.append(len(learned))).start(0)
+        run_until(lambda: b.daemon.now() - router.next_deadline() > 0.1)
+        run_until(lambda: len(learned) == 30 and held, b)
+        assert (held[0] < 30) == prioritized
+
+    attempt()
+
+
 @in_namespaces
 def test_a_sped_up_daemon_keeps_scenario_time():
     near, _ = network("ipv4", (1, 2))
@@ -85,7 +119,12 @@ def test_bfd_with_echo_comes_up_on_the_kernel(family):
     a, b = (Stepped(node, bfd=bfd) for node in network(family, (1, 2)))
     returned = []
     deliver = a.daemon.router.receive
-    a.daemon.router.receive = lambda now, packet: returned.append(packet.hop_limit) or deliver(now, packet)
+
+    def receive(now, packet, **more):
+        returned.append(packet.hop_limit)
+        deliver(now, packet, **more)
+
+    a.daemon.router.receive = receive
     run_until(lambda: a.named("bfd_up") and 254 in returned, a, b)
 
 

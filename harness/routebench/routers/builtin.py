@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from routerd.linux.lines import Lines, Message, listen, peer_of
 from routerd.linux.routes import ROUTE_METRIC, ROUTE_PROTOCOL
 
 _PATIENCE = 30.0
+_LOG_PATIENCE = 2.0
 
 
 def _riding(router: RouterPlan) -> str:
@@ -291,6 +293,9 @@ class BuiltinDaemon:
         return rows
 
     def last_words(self) -> str:
+        if self._launcher:  # a container's output is whole once this has ended
+            with suppress(subprocess.TimeoutExpired):
+                self._launcher.wait(_LOG_PATIENCE)
         return end_of_log(self.log) or end_of_log(self._fleet.server_log)
 
     def close(self) -> None:

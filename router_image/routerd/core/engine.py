@@ -48,6 +48,7 @@ class Context:
         self.liveness: Liveness | None = None
         self.counters: Counter[str] = Counter()
         self.outputs: list[Output] = []
+        self.more_waiting = False  # more packets follow at once, and then `Engine.caught_up`
         self._mismatches: set[tuple[str, str, str]] = set()
 
     def note(self, name: str, /, **fields: Any) -> None:
@@ -92,6 +93,14 @@ class Engine(ABC):
 
     def is_urgent(self, packet: Packet) -> bool:
         """Whether a received packet goes ahead of the others that wait."""
+        return False
+
+    def caught_up(self) -> None:  # noqa: B027
+        """Do what was put off while `context.more_waiting`."""
+
+    @property
+    def puts_liveness_first(self) -> bool:
+        """Whether every packet that keeps a neighbour alive is urgent, so that timers may pass the rest."""
         return False
 
     def data_sent(self, interface: int) -> None:  # noqa: B027

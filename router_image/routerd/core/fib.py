@@ -27,7 +27,11 @@ class Fib:
     def set(self, prefix: Prefix, next_hops: Iterable[NextHop]) -> None:
         """No next hop withdraws the route. Setting what is already installed costs the kernel nothing."""
         hops = tuple(next_hops)
-        self.pending[prefix] = tuple(sorted(set(hops))) if len(hops) > 1 else hops
+        self.set_sorted(prefix, tuple(sorted(set(hops))) if len(hops) > 1 else hops)
+
+    def set_sorted(self, prefix: Prefix, next_hops: tuple[NextHop, ...]) -> None:
+        """For next hops that are distinct and in order."""
+        self.pending[prefix] = next_hops
         if self._inherited:
             self._inherited.pop(prefix, None)
 

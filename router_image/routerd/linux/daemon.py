@@ -6,6 +6,7 @@ import errno
 import socket
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from importlib import import_module
 from math import inf
@@ -24,6 +25,8 @@ from routerd.router import Router
 
 _LATE = 0.001  # real seconds; a timer that fires later is reported
 _POLLS_BEFORE_TIMERS = 8  # a flood of packets must not starve the timers
+_OVERDUE = 0.05  # real seconds, after which a timer goes ahead of packets that can wait
+_LONGEST_BACKLOG = 4096  # packets; past this they are handled, however late the timers
 _SEND_DROPS = {errno.ENOBUFS: "queue_full", errno.EAGAIN: "socket_full"}
 
 
@@ -49,6 +52,7 @@ class Daemon:
         self._journal = journal
         self._epoch = 0.0
         self._inbox: list[Packet] = []
+        self._backlog: deque[Packet] = deque()
         self._stopping = False
         self._worst_late = (-inf, 0.0)  # when it was reported, and by how much
         self._transports = {channel: self._open_transport(channel) for channel in self.router.channels}
@@ -115,7 +119,10 @@ class Daemon:
         """Wait for the next thing to do, and do it."""
         router = self.router
         deadline = router.next_deadline() if self.released else inf
-        if deadline > self.now():
+        if self._backlog:
+            self.poller.poll()
+            self._handle_inbox()
+        elif deadline > self.now():
             self._journal.flush()
             self.poller.wait(min(self._epoch + deadline / self.speedup, self.kernel.repair_at))
             self._handle_inbox()
@@ -131,8 +138,9 @@ class Daemon:
             if not self.poller.poll():
                 break
             self._handle_inbox()
-        else:
             now = self.now()
+            if self._backlog:
+                break
         late = (now - self.router.next_deadline()) / self.speedup
         if late > _LATE:
             self._report_late(now, late)
@@ -147,15 +155,26 @@ class Daemon:
             self._journal.note(now, "late", {"by": round(late, 6)})
 
     def _handle_inbox(self) -> None:
-        if not self._inbox:
-            return
+        """Urgent packets first. The rest stay in the backlog only where overdue timers may pass them."""
+        router, backlog = self.router, self._backlog
         packets, self._inbox = self._inbox, []
-        router = self.router
-        if len(packets) > 1:
-            packets.sort(key=lambda packet: not router.is_urgent(packet))
-        for packet in packets:
-            router.receive(self.now(), packet)
+        if len(packets) == 1 and not backlog:
+            router.receive(self.now(), packets[0])
             self._act()
+        elif packets or backlog:
+            for packet in packets:
+                (self._receive_one_of_many if router.is_urgent(packet) else backlog.append)(packet)
+            may_yield = router.engine.puts_liveness_first and len(backlog) < _LONGEST_BACKLOG
+            while backlog:
+                self._receive_one_of_many(backlog.popleft())
+                if may_yield and self.now() - router.next_deadline() > _OVERDUE * self.speedup:
+                    break
+            router.caught_up(self.now())
+            self._act()
+
+    def _receive_one_of_many(self, packet: Packet) -> None:
+        self.router.receive(self.now(), packet, more_waiting=True)
+        self._act()
 
     def _interface_changed(self, interface: Interface) -> None:
         if not interface.loopback and not interface.config.passive:

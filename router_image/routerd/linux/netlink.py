@@ -8,6 +8,7 @@ import socket
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from routerd.core.address import Address, Family, Prefix
@@ -50,6 +51,10 @@ _SOL_NETLINK, _NETLINK_CAP_ACK = 270, 10
 _SO_RCVBUFFORCE = 33
 _DATAGRAM_LIMIT = 1 << 16  # the kernel fills a dump's datagrams up to 32 KiB
 _DUMP_ATTEMPTS = 50
+# The kernel begins a route's attributes with its table and its destination.
+_TABLE_ATTRIBUTE = ATTRIBUTE.pack(8, RTA_TABLE)
+_DESTINATION_AT = RTMSG.size + 8 + 4
+_DESTINATION_SIZES = {ATTRIBUTE.pack(4 + size, RTA_DST): size for size in (4, 16)}
 
 
 class Message(NamedTuple):
@@ -146,6 +151,16 @@ def _flagged_hops(found: dict[int, bytes], flags: int) -> Iterator[tuple[NextHop
 def parse_route(body: bytes) -> Route | None:
     """None for a cache entry or another family. On IPv6 a notification may name only the hops that changed:
     RTM_NEWROUTE without NLM_F_REPLACE adds to the route, and RTM_DELROUTE takes from it."""
+    size = _DESTINATION_SIZES.get(body[_DESTINATION_AT - 4 : _DESTINATION_AT])
+    if size and body[RTMSG.size : RTMSG.size + 4] == _TABLE_ATTRIBUTE and len(body) >= _DESTINATION_AT + size:
+        end = _DESTINATION_AT + size
+        alike = _parse_route(body[: _DESTINATION_AT - 4] + body[end:])
+        return alike and Route(Prefix(body[_DESTINATION_AT:end], alike.prefix.length), *alike[1:])
+    return _parse_route(body)
+
+
+@lru_cache(maxsize=4096)  # without its destination, one route is like many others
+def _parse_route(body: bytes) -> Route | None:
     family, length, _, _, table, protocol, _, kind, flags = RTMSG.unpack_from(body)
     if family not in (socket.AF_INET, socket.AF_INET6) or flags & RTM_F_CLONED:
         return None

@@ -17,7 +17,6 @@ _BATCH = 128  # so many errors fit the smallest receive buffer
 _METRIC = attribute(netlink.RTA_PRIORITY, U32.pack(ROUTE_METRIC))
 
 
-@lru_cache(maxsize=1024)
 def _template(family: int, length: int, hops: tuple[NextHop, ...]) -> tuple[int, int, bytes]:
     """The type, the flags and all the body but the destination, which many routes share."""
 
@@ -49,6 +48,15 @@ def _template(family: int, length: int, hops: tuple[NextHop, ...]) -> tuple[int,
     return netlink.RTM_NEWROUTE, netlink.NLM_F_CREATE | netlink.NLM_F_REPLACE, body
 
 
+@lru_cache(maxsize=1024)
+def _framing(family: int, length: int, hops: tuple[NextHop, ...]) -> tuple[bytes, bytes]:
+    """Of a request: what comes before its sequence number, and between that and the destination."""
+    kind, flags, body = _template(family, length, hops)
+    size = 4 if family == socket.AF_INET else 16
+    whole = netlink.request(kind, flags, 0, body + attribute(netlink.RTA_DST, bytes(size)))
+    return whole[:8], whole[12:-size]
+
+
 def is_ours(route: netlink.Route) -> bool:
     mark = (route.protocol, route.table, route.metric)
     return mark == (ROUTE_PROTOCOL, netlink.RT_TABLE_MAIN, ROUTE_METRIC)
@@ -69,11 +77,10 @@ class KernelRoutes:
         family = socket.AF_INET if self._family == "ipv4" else socket.AF_INET6
         refused = {}
         for first in range(0, len(changes), _BATCH):
-            requests = []
+            requests: list[bytes] = []
             for number, (prefix, hops) in enumerate(changes[first : first + _BATCH], first):
-                kind, flags, body = _template(family, prefix.length, hops)
-                body += attribute(netlink.RTA_DST, prefix.network)
-                requests.append(netlink.request(kind, flags, number, body))
+                start, middle = _framing(family, prefix.length, hops)
+                requests += (start, U32.pack(number), middle, prefix.network)
             # The kernel does the work within this call and answers only errors, so they all wait by now.
             self._netlink.socket.send(b"".join(requests))
             while data := self._netlink.receive():

@@ -74,6 +74,7 @@ class OspfEngine(Engine):
         self._virtual_paths: dict[tuple[int, int], VirtualPath] = {}
         self._described: dict[tuple[Store, int, int], Body] = {}
         self._topology_changed = False
+        self._unsettled = False
         self._settle_timer = self.clock.timer(self.settle)
         self._start_timer = self.timer(self.topology_changed)
         self._stopped = False
@@ -259,6 +260,12 @@ class OspfEngine(Engine):
             and not self._stopped  # a goodbye must not overtake the last flush
         )
 
+    @property
+    def puts_liveness_first(self) -> bool:
+        return self.settings.prioritize_hellos and not any(
+            interface.authenticator.overhead for interface in self.interfaces.values()
+        )
+
     def receive(self, packet: Packet) -> None:
         interface = self.interfaces.get(packet.interface)
         if interface is None:
@@ -272,6 +279,14 @@ class OspfEngine(Engine):
         interface = self._accepting_interface(interface, message, packet)
         if interface:
             self._deliver(interface, message, packet)
+            if self.context.more_waiting:  # what they all cause then leaves together
+                self._unsettled = True
+            else:
+                self.settle()
+
+    def caught_up(self) -> None:
+        if self._unsettled:
+            self._unsettled = False
             self.settle()
 
     def _accepting_interface(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from routerd.core.messages import MalformedPacket
 from routerd.ospf.database import Store
 from routerd.ospf.interface import InterfaceState, OspfInterface
-from routerd.ospf.lsa import MAX_SEQUENCE, Lsa, LsaHeader, LsaKey, compare, parse_lsa
+from routerd.ospf.lsa import MAX_SEQUENCE, Lsa, LsaHeader, LsaKey, compare, read_body
 from routerd.ospf.neighbor import Neighbor
 from routerd.ospf.packet import LSA_HEADER_SIZE, Acknowledgement, Update
 from routerd.ospf.states import Event, State
@@ -16,6 +16,8 @@ from routerd.ospf.transmission import Outbox
 
 if TYPE_CHECKING:
     from routerd.ospf.engine import OspfEngine
+
+_EXCHANGE = State.EXCHANGE  # naming a member of an enum is slow, and this one is asked for each LSA
 
 
 class Flooding:
@@ -65,7 +67,7 @@ class Flooding:
         key = lsa.key
         listed = []
         for neighbor in interface.neighbors.values():
-            if neighbor.state < State.EXCHANGE:  # (1a)
+            if neighbor.state < _EXCHANGE:  # (1a)
                 continue
             retransmitter = neighbor.retransmitter
             retransmitter.unacknowledged.pop(key, None)  # 13 (5c)
@@ -105,7 +107,7 @@ class Flooding:
         delayed: list[bytes] = []
         newer_here: list[Lsa] = []
         for data in update.lsas:
-            header = LsaHeader(version, data, now)
+            header = Lsa(version, data, now)  # its body is read only if it is new
             key, store = header.key, interface.store_for(header.type)
             if store is None:  # (2), (3)
                 engine.context.drop("lsa_type")
@@ -139,13 +141,13 @@ class Flooding:
         """A copy that pacing still holds back need not go, but then it cannot serve as an acknowledgement."""
         return not interface.multi_access and interface.outbox.queue.pop(key, None) is not None
 
-    def _take_newer(self, neighbor: Neighbor, store: Store, header: LsaHeader, held: Lsa | None) -> bool:
+    def _take_newer(self, neighbor: Neighbor, store: Store, header: Lsa, held: Lsa | None) -> bool:
         """RFC 2328 13 (5). True if the LSA needs an acknowledgement."""
         engine, now = self._engine, self._engine.clock.now
         key = header.key
         requested = key in neighbor.exchange.requests
         try:
-            lsa = parse_lsa(engine.version, header.data, now)
+            lsa = read_body(header)
         except MalformedPacket as error:  # (1)
             engine.context.drop(error.reason)
             if requested and error.reason == "lsa_body":  # asking again would bring the same bytes

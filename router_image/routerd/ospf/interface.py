@@ -207,7 +207,7 @@ class OspfInterface:
             return
         hop_limit = _VIRTUAL_HOP_LIMIT if self.tunnel else 1
         sent = Packet(packet.CHANNEL, self.port.index, self.source, destination, payload, hop_limit)
-        sent.urgent = engine.is_urgent(sent)
+        sent.urgent = engine.settings.prioritize_hellos and engine.is_urgent(sent)
         engine.context.outputs.append(sent)
 
     def send(self, body: packet.Body, destination: Address) -> None:

@@ -79,6 +79,7 @@ class LsaHeader:
         "data",
         "do_not_age",
         "first_age",
+        "flushed",
         "id",
         "installed_at",
         "key",
@@ -102,6 +103,7 @@ class LsaHeader:
         self.do_not_age: bool = age >= DO_NOT_AGE
         age &= ~DO_NOT_AGE
         self.first_age: int = age if age < MAX_AGE else MAX_AGE
+        self.flushed: bool = age >= MAX_AGE  # it came, or was made, at MaxAge
         self.type: int = ls_type
         self.id: int = ls_id
         self.router: int = router
@@ -109,11 +111,6 @@ class LsaHeader:
         self.sequence: int = sequence
         self.checksum: int = checksum
         self.length: int = length
-
-    @property
-    def flushed(self) -> bool:
-        """It came, or was made, at MaxAge."""
-        return self.first_age == MAX_AGE
 
     @property
     def expires_at(self) -> float:
@@ -199,12 +196,17 @@ def parse_lsa(version: int, data: bytes, now: float) -> Lsa:
     """`data` is exactly one LSA."""
     if len(data) < HEADER_SIZE:
         raise MalformedPacket("lsa_length")
-    lsa = Lsa(version, data, now)
+    return read_body(Lsa(version, data, now))
+
+
+def read_body(lsa: Lsa) -> Lsa:
+    """Check and complete one of which only the header has been read."""
+    data = lsa.data
     if lsa.length != len(data):
         raise MalformedPacket("lsa_length")
     if not lsa.checksum or _fletcher_sums(data[2:]) != (0, 0):
         raise MalformedPacket("lsa_checksum")
-    parse_body = lsa_v2.parse_body if version == 2 else lsa_v3.parse_body
+    parse_body = lsa_v2.parse_body if lsa.version == 2 else lsa_v3.parse_body
     try:
         lsa.body = parse_body(lsa.type, lsa.id, data[HEADER_SIZE:])
     except (struct.error, ValueError):

@@ -1,6 +1,7 @@
 """OSPFv2 LSA bodies on the wire (RFC 2328 A.4). A parser raises `struct.error` or `ValueError`."""
 
 import struct
+from functools import lru_cache
 
 from routerd.core.address import Prefix
 from routerd.ospf.lsa_body import (
@@ -26,12 +27,14 @@ MASKS = tuple(0xFFFFFFFF << 32 - length & 0xFFFFFFFF for length in range(33))
 _LENGTHS = {mask: length for length, mask in enumerate(MASKS)}
 _ROUTER = struct.Struct("!BxH")
 _LINK = struct.Struct("!IIBBH")
+_TOS_COUNTS = slice(_ROUTER.size + 9, None, _LINK.size)
 _SUMMARY = struct.Struct("!II")
 _EXTERNAL = struct.Struct("!II4sI")
 _TYPE_2 = 1 << 31
 _NO_ADDRESS = bytes(4)
 
 
+@lru_cache(maxsize=2048)  # each instance of a router-LSA names its subnets again
 def masked(address: int, mask: int) -> Prefix | None:
     """None if the mask has holes."""
     length = _LENGTHS.get(mask)
@@ -66,8 +69,16 @@ def parse_body(ls_type: int, ls_id: int, data: bytes) -> Body:
     return OpaqueBody(data)
 
 
+@lru_cache(maxsize=4096)
+def _plain_link(fields: tuple[int, ...]) -> RouterLink:
+    link_id, link_data, kind, _, metric = fields
+    return RouterLink(kind, metric, link_id, link_data)
+
+
 def _parse_router(data: bytes) -> RouterBody:
     flags, count = _ROUTER.unpack_from(data)
+    if len(data) == _ROUTER.size + count * _LINK.size and not any(data[_TOS_COUNTS]):
+        return RouterBody(flags, tuple(map(_plain_link, _LINK.iter_unpack(data[_ROUTER.size :]))))
     links = []
     offset = _ROUTER.size
     for _ in range(count):

@@ -87,8 +87,9 @@ class Outbox:
                 self._ready_at = now + interface.settings.flood_pacing
                 if peer:
                     peer.sending()
+        addresses = interface.flooding_addresses()
         for batch in list(batches):
-            self.send_update(batch, interface.flooding_addresses())
+            self.send_update(batch, addresses)
             for lsa in batch:
                 del self.queue[lsa.key]
             for neighbor in neighbors:

@@ -61,7 +61,7 @@ class Area:
 
     def lsa_changed(self, lsa: Lsa, old: Lsa | None, new: Lsa | None) -> list[int]:
         """`lsa` is either instance. Returns what `Graph.update` does."""
-        if isinstance(lsa.body, SummaryBody | BoundaryBody):
+        if isinstance(lsa.body, (SummaryBody, BoundaryBody)):
             if lsa.router != self.graph.root:  # 16.2 (2)
                 self.summaries.replace(offers.summary_prefixes(old), offers.summary_prefixes(new))
                 self.boundary_summaries.replace(offers.summary_routers(old), offers.summary_routers(new))
@@ -72,7 +72,7 @@ class Area:
         vertex = self.graph.vertex_of(lsa)
         if vertex is None:
             return []
-        body = new.body if new and isinstance(new.body, RouterBody | NetworkBody) else None
+        body = new.body if new and isinstance(new.body, (RouterBody, NetworkBody)) else None
         return self._vertex_changed(vertex, lsa.key, body)
 
     def _vertex_changed(self, vertex: int, key: LsaKey, body: RouterBody | NetworkBody | None) -> list[int]:
@@ -90,7 +90,10 @@ class Area:
             vertex == graph.root
             or graph.root in changed
             or vertex in self.attached
-            or any(network in changed or graph.declares(vertex, network) for network in self.attached)
+            or (
+                self.attached
+                and any(each in changed or graph.declares(vertex, each) for each in self.attached)
+            )
         ):
             self.find_first_hops()
         return changed

@@ -4,6 +4,7 @@ from routerd.ospf.lsa import Lsa, LsaKey
 from routerd.ospf.lsa_body import (
     POINT_TO_POINT,
     R_BIT,
+    STUB,
     TRANSIT,
     V6_BIT,
     VIRTUAL,
@@ -86,7 +87,7 @@ class Graph:
             changed = [target for target in old | new if old.get(target) != new.get(target)]
         if vertex != self.root:
             for target in changed:
-                if target != self.root:
+                if target != self.root and target in self.declared:  # or else neither edge exists
                     self._refresh_edge(vertex, target)
                     self._refresh_edge(target, vertex)
         return changed
@@ -100,7 +101,7 @@ class Graph:
         self.routers.pop(router, None)
         self.virtual_endpoints.discard(router)
         self._no_transit.discard(router)
-        bodies = [body for _, body in sorted(fragments.items()) if isinstance(body, RouterBody)]
+        bodies = [body for key in sorted(fragments) if isinstance(body := fragments[key], RouterBody)]
         if not bodies:
             return {}
         body = bodies[0]
@@ -116,7 +117,9 @@ class Graph:
             self.virtual_endpoints.add(router)
         edges: Edges = {}
         for link in body.links:
-            target = target_of(self.version, link)
+            if link.kind == STUB:
+                continue
+            target = link.id if link.kind == POINT_TO_POINT else target_of(self.version, link)
             if target is not None and target != router:
                 cost = link.metric or 1  # a cycle of no cost would have no order
                 if target not in edges or cost < edges[target]:

@@ -34,11 +34,11 @@ class Offers(Generic[D, V]):
         if old and new:
             if old == new:
                 return
-            surplus = dict.fromkeys(old, 0) | dict.fromkeys(new, 0)
+            surplus: dict[Offer[D, V], int] = {}
             for offer in old:
-                surplus[offer] -= 1
+                surplus[offer] = surplus.get(offer, 0) - 1
             for offer in new:
-                surplus[offer] += 1
+                surplus[offer] = surplus.get(offer, 0) + 1
             old = [offer for offer, count in surplus.items() if count < 0 for _ in range(-count)]
             new = [offer for offer, count in surplus.items() if count > 0 for _ in range(count)]
         for destination, vertex, terms in old:

@@ -258,7 +258,7 @@ class Routing:
         table, fib = self._table, self._context.fib
         for prefix in prefixes:
             route = table.route(prefix)
-            fib.set(prefix, table.next_hops(route) if route and self._is_installed(prefix) else ())
+            fib.set_sorted(prefix, table.next_hops(route) if route and self._is_installed(prefix) else ())
 
     def _tell_listener(self, summarised: list[Destination], topology_changed: bool) -> None:
         """Both lists are made first, since the listener originates LSAs, which change the graph."""

@@ -1,6 +1,7 @@
 """The routing table (RFC 2328 11), computed for one destination at a time by the steps of section 16."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from routerd.core.address import Address, Prefix
@@ -28,6 +29,11 @@ class Route(NamedTuple):
     type_2_cost: int = 0
     on_link: tuple[NextHop, ...] = ()  # forwarding addresses that are themselves next hops
     tag: int = 0
+
+
+@lru_cache(maxsize=1024)  # many destinations share one
+def _intra_area_route(cost: int, hops: int, area: int) -> Route:
+    return Route(INTRA_AREA, cost, hops, area)
 
 
 class Forwarding(NamedTuple):
@@ -105,7 +111,7 @@ class Table:
                         best, hops, best_area = cost, area.tree.hops[vertex], area.id
                     elif cost == best and area.id == best_area:
                         hops |= area.tree.hops[vertex]
-        return Route(INTRA_AREA, best, hops, best_area) if hops else None
+        return _intra_area_route(best, hops, best_area) if hops else None
 
     def _beyond_areas(self, prefix: Prefix) -> Route | None:
         if prefix in self.ranges:  # 16.2 (3), 11.1

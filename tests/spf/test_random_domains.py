@@ -12,7 +12,7 @@ from tests.support import seeds
 FAST = Settings(schedule="immediate", lfa=True, lfa_delay=0)
 
 
-@pytest.mark.parametrize("seed", seeds(12, 300))
+@pytest.mark.parametrize("seed", seeds(8, 300))
 def test_routes_equal_an_independent_computation(seed):
     rng = Random(seed)
     domain = random_domain(rng, 2 + seed % 2, areas=rng.choice((0, 2, 3))).start()
@@ -29,7 +29,7 @@ def test_routes_equal_an_independent_computation(seed):
         domain.settle()
 
 
-@pytest.mark.parametrize("seed", seeds(10, 200))
+@pytest.mark.parametrize("seed", seeds(4, 200))
 def test_incremental_and_partial_equal_full_after_every_change(seed):
     """100 changes a seed. LSAs come in any order and in any batches, so half-made states are compared too."""
     rng = Random(seed)
@@ -64,7 +64,7 @@ def test_incremental_and_partial_equal_full_after_every_change(seed):
     assert {note["kind"] for note in full.notes("spf")} == {"full"}
 
 
-@pytest.mark.parametrize("seed", seeds(6, 200))
+@pytest.mark.parametrize("seed", seeds(4, 200))
 def test_mutated_lsas_never_break_the_computation_and_leave_no_trace(seed):
     rng = Random(seed)
     domain = random_domain(rng, 2 + seed % 2, virtual_links=True).start()

@@ -1,0 +1,5 @@
+.PHONY: bench
+
+bench: .venv/installed-dev ## Measure speed beside FRR, BIRD and Mininet; 8 minutes. ROWS=... picks some
+	@scripts/install-packages $(LAB_PACKAGES) $(PEER_PACKAGES)
+	$(BIN)/python -m benchmarks --csv results/bench.csv $(ROWS)

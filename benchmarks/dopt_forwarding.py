@@ -22,9 +22,8 @@ from routerd.linux.datapath_programs import why_unavailable
 from tests.daemon.network import wait_for
 from tests.dopt.chain import UDP_SEGMENT, build_chain
 
-_BATCH = 40
+_BATCH = 40  # far shorter than a time slice, so that on a busy machine most turns still run undisturbed
 _HEADERS = 40 + 8
-_TURN_S = 0.002  # shorter than a time slice, so that on a busy machine most turns still run undisturbed
 
 
 class Rates(NamedTuple):
@@ -43,18 +42,18 @@ class _Path:
         self._sender.settimeout(None)
         self._sender.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, size - _HEADERS)
         self._batch = bytes((size - _HEADERS) * _BATCH)
-        wait_for(self.take_turn)
+        wait_for(lambda: self.take_turn() and self.delivered() > 2 * _BATCH)
 
-    def _counters(self, node):
-        with node.inside(), open("/proc/thread-self/net/snmp6") as lines:
-            return {name: int(value) for name, value in map(str.split, lines)}
+    def delivered(self):
+        with self._chain.sink.inside(), open("/proc/thread-self/net/snmp6") as lines:
+            return int(dict(map(str.split, lines))["Ip6InDelivers"])
 
     def take_turn(self):
-        before = self._counters(self._chain.sink)["Ip6InDelivers"]
+        """Packets a second. The first batch warms the caches after the other path's turn."""
+        self._sender.send(self._batch)
         start = time.perf_counter()
-        while (elapsed := time.perf_counter() - start) < _TURN_S:
-            self._sender.send(self._batch)
-        return (self._counters(self._chain.sink)["Ip6InDelivers"] - before) / elapsed
+        self._sender.send(self._batch)
+        return _BATCH / (time.perf_counter() - start)
 
     def headers_read(self):
         return sum(row["value"] for row in self._chain.second.show("counters") if row["counter"] == "ridden")
@@ -64,12 +63,15 @@ def _measure(size, turns):
     system.mount_own_proc()
     with tempfile.TemporaryDirectory() as folder:
         paths = [_Path(Path(folder, riding), riding, size) for riding in ("always", "never")]
+        before = [path.delivered() for path in paths]
         rates = [[path.take_turn() for path in paths] for _ in range(turns)]
+        for path, earlier in zip(paths, before, strict=True):
+            assert path.delivered() - earlier >= 0.99 * turns * 2 * _BATCH, "packets were lost on the way"
         assert [path.headers_read() > 0 for path in paths] == [True, False]
     return [statistics.median(column) for column in zip(*rates, strict=True)]
 
 
-def packets_per_second(size=1500, turns=501):
+def packets_per_second(size=1500, turns=1001):
     """`size` is that of the stations' IP packets. It runs in namespaces of its own, which end with it."""
     if reason := why_unavailable():
         raise PrerequisiteError(reason)

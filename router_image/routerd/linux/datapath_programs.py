@@ -18,7 +18,7 @@ DATA_SENT, HEADER_RIDDEN, OWN_PACKET = 1, 2, 3
 _STAMP = struct.Struct("=QIHH")  # hash, port, MTU, size; then the header
 _REPORT = struct.Struct("=II6s2x")  # kind, ifindex, MAC; then the header
 _PORT_SIZE, _SENDER_SIZE, _HEARD_SIZE = 32, 12, 16
-_SENDERS_KEPT = 2048
+_SENDERS_KEPT, _RECENT_SLOTS = 2048, 64
 _RING_SIZE = max(1 << 16, mmap.PAGESIZE)
 
 _TCMSG = struct.Struct("=BxxxiIII")  # family, ifindex, handle, parent, info
@@ -78,6 +78,7 @@ class Programs:
             "stamps": self._stamps,
             "ports": kept(bpf.Map(bpf.ARRAY, U32.size, _PORT_SIZE, interfaces)),
             "senders": kept(bpf.Map(bpf.LRU_HASH, _SENDER_SIZE, _HEARD_SIZE, _SENDERS_KEPT)),
+            "recent": kept(bpf.Map(bpf.ARRAY, U32.size, _HEARD_SIZE, _RECENT_SLOTS)),
             "report_interval": round(report_interval * 1e9),
         }
         code = object_code()

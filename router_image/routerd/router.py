@@ -109,9 +109,10 @@ class Router:
     def next_deadline(self) -> float:
         return self.context.clock.next_deadline()
 
-    def expire(self, now: float) -> None:
+    def expire(self, now: float, due_by: float | None = None) -> None:
+        """A driver that has read its packets only up to an earlier time gives that as `due_by`."""
         self.context.clock.now = now
-        self.context.clock.expire()
+        self.context.clock.expire(due_by)
 
     def stop(self, now: float, restart: bool = False) -> None:
         self.context.clock.now = now

@@ -94,7 +94,7 @@ def test_an_overdue_timer_passes_waiting_updates_only_where_hellos_have_priority
         router, held = b.daemon.router, []
         learned = router.engine.database.external.lsas
         router.context.clock.timer(lambda: held.append(len(learned))).start(0)
-        run_until(lambda: b.daemon.now() - router.next_deadline() > 0.1)
+        run_until(lambda: b.daemon.now() - router.next_deadline() > 0.3)
         run_until(lambda: len(learned) == 30 and held, b)
         assert (held[0] < 30) == prioritized
 

@@ -82,11 +82,12 @@ class Clock:
                     self._push(timer)
         return inf
 
-    def expire(self) -> None:
+    def expire(self, due_by: float | None = None) -> None:
         """Fire the timers that are due. One that they start waits for the next call, even with no delay,
         so the driver sends a flood before the computation that follows it."""
         due = []
-        while self.next_deadline() <= self.now:
+        due_by = self.now if due_by is None else due_by
+        while self.next_deadline() <= due_by:
             deadline, _, timer = heappop(self._heap)
             timer._entry = None
             due.append((deadline, timer))

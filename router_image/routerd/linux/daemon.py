@@ -19,13 +19,13 @@ from routerd.core.interface import Interface
 from routerd.core.messages import Channel, Note, Packet, RouteChange, Stamp
 from routerd.linux.kernel import Kernel
 from routerd.linux.poller import Poller
-from routerd.linux.sockets import Sockets
+from routerd.linux.sockets import READS_A_TURN, Sockets
 from routerd.linux.transport import StartError, Transport
 from routerd.router import Router
 
 _LATE = 0.001  # real seconds; a timer that fires later is reported
 _POLLS_BEFORE_TIMERS = 8  # a flood of packets must not starve the timers
-_OVERDUE = 0.05  # real seconds, after which a timer goes ahead of packets that can wait
+_OVERDUE = 0.2  # real seconds, after which a timer no longer waits for packets that came after it was due
 _LONGEST_BACKLOG = 4096  # packets; past this they are handled, however late the timers
 _SEND_DROPS = {errno.ENOBUFS: "queue_full", errno.EAGAIN: "socket_full"}
 
@@ -134,18 +134,22 @@ class Daemon:
     def _fire_timers(self) -> None:
         """What has arrived goes first: after a stall a neighbour is not dead while its hello waits here."""
         for _ in range(_POLLS_BEFORE_TIMERS):
-            now = self.now()
+            heard_until = self.now()
             if not self.poller.poll():
                 break
+            read_all = len(self._inbox) < READS_A_TURN
             self._handle_inbox()
-            now = self.now()
-            if self._backlog:
+            if self._backlog or (read_all and self._is_overdue()):
                 break
+        now = self.now()
         late = (now - self.router.next_deadline()) / self.speedup
         if late > _LATE:
             self._report_late(now, late)
-        self.router.expire(now)
+        self.router.expire(now, due_by=heard_until)
         self._act()
+
+    def _is_overdue(self) -> bool:
+        return self.now() - self.router.next_deadline() > _OVERDUE * self.speedup
 
     def _report_late(self, now: float, late: float) -> None:
         """Within a second, only what is worse than the last."""
@@ -167,7 +171,7 @@ class Daemon:
             may_yield = router.engine.puts_liveness_first and len(backlog) < _LONGEST_BACKLOG
             while backlog:
                 self._receive_one_of_many(backlog.popleft())
-                if may_yield and self.now() - router.next_deadline() > _OVERDUE * self.speedup:
+                if may_yield and self._is_overdue():
                     break
             router.caught_up(self.now())
             self._act()

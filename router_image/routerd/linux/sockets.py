@@ -20,7 +20,7 @@ _SO_SNDBUFFORCE, _SO_BINDTOIFINDEX = 32, 62
 _IP_PKTINFO, _IP_MTU_DISCOVER, _IP_RECVERR, _IP_RECVTTL, _IPV6_RECVERR = 8, 10, 11, 12, 25
 _TC_PRIO_INTERACTIVE = 6
 _BUFFER = 1 << 22  # a limit, not an allocation: a whole database may come at once
-_READS_A_TURN = 256
+READS_A_TURN = 256
 _SOURCE_PORTS_KEPT = 256
 _INT = struct.Struct("=i")
 
@@ -149,7 +149,7 @@ class Sockets(Transport):
 
     def _read(self, sock: socket.socket, index: int, port: int) -> None:
         channel, deliver, ipv4 = self.channel, self.loop.deliver, self._family == AF_INET
-        for attempt in range(_READS_A_TURN):
+        for attempt in range(READS_A_TURN):
             try:
                 payload, ancillary, _, sender = sock.recvmsg(65535, 128)
             except OSError as error:

@@ -176,3 +176,13 @@ def test_a_damaged_or_newer_timeline_is_refused(tmp_path):
     path.write_text(text + "junk\n")
     with pytest.raises(InputError, match=r"timeline.jsonl:12"):
         measure(path)
+
+
+@pytest.mark.parametrize(("counting", "expected"), [("abc", 3), ("ab", None)])
+def test_spf_runs_are_given_only_when_every_router_counts_them(tmp_path, counting, expected):
+    script = triangle(tmp_path)
+    for name in "abc":
+        script.note(3, name, "neighbor_up")
+    for name in counting:
+        script.note(3, name, "spf")
+    assert script.measure().spf_runs == expected

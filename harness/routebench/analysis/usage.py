@@ -1,7 +1,7 @@
 """What the routers spent and said, and what the traffic saw. None of it judges forwarding."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from math import inf
 from typing import Any
 
@@ -24,7 +24,8 @@ class Usage:
         self._first_adjacency: dict[tuple[str, str], float] = {}
         self._reporting: set[str] = set()
         self._routers = len(header["routers"])
-        self._adjacency_losses = self._spf_runs = 0
+        self._adjacency_losses = 0
+        self._spf_runs: Counter[str] = Counter()
         self.mismatches: dict[str, None] = {}
 
     def sample(self, record: Record) -> None:
@@ -42,7 +43,8 @@ class Usage:
         if name == "neighbor_up" and (end := (router, fields.get("interface"))) in self._last_ends:
             self._first_adjacency.setdefault(end, record["t"])
         self._adjacency_losses += name == "neighbor_down"
-        self._spf_runs += name == "spf"
+        if name == "spf":
+            self._spf_runs[router] += 1
         if name == "mismatch":
             text = f"{fields['what']} mismatch at {router} {fields.get('interface') or ''}".rstrip()
             if fields.get("ours") is not None or fields.get("theirs") is not None:
@@ -75,7 +77,7 @@ class Usage:
         samples = self._samples.values()
         data = [self._totals[flow] for flow in self._probes(False) if flow in self._totals]
         offered, delivered = (sum(total[key] for total in data) for key in ("offered", "delivered"))
-        all_report = len(self._reporting) == self._routers  # FRR and BIRD give no account of themselves
+        all_report = len(self._reporting) == self._routers  # a sum over some of them would mislead
         adjacent = last_start is not None and len(self._first_adjacency) == len(self._last_ends) > 0
 
         def worst_gap(probe: bool) -> float | None:
@@ -90,7 +92,7 @@ class Usage:
             if adjacent
             else None,
             "adjacency_losses": self._adjacency_losses if all_report else None,
-            "spf_runs": self._spf_runs if all_report and self._spf_runs else None,
+            "spf_runs": self._spf_runs.total() if len(self._spf_runs) == self._routers else None,
             "offered_packets": offered if data else None,
             "delivered_packets": delivered if data else None,
             "lost_packets": offered - delivered if data else None,

@@ -1,7 +1,7 @@
 STUDIES := loss congestion rate-limit startup hello flap mass-failure areas compare-irregular compare-regular rivals
 STUDY = $(BIN)/python scripts/study.py --backend $(BACKEND) $(if $(FULL),--full) $(if $(KEEP),--keep)
 
-.PHONY: studies $(STUDIES) rate-limit-thesis validation study-tables
+.PHONY: studies $(STUDIES) rate-limit-thesis studies-short validation study-tables
 
 studies: $(STUDIES) rate-limit-thesis ## Every study below. FULL=1: the published grid; BACKEND=sim; KEEP=1: update results/
 loss: ## Study A: 0 to 40% loss
@@ -19,6 +19,9 @@ rivals: ## dopt against OSPF and EIGRP on equal terms
 
 $(STUDIES) rate-limit-thesis: setup
 	$(STUDY) $@
+
+studies-short: setup ## A short form of each study, with expectations; the reports stay in out/
+	@set -e; for name in $(STUDIES); do $(STUDY) --short $$name; done
 
 validation: setup ## loss and hello at real speed and at --speedup 20, and FRR under loss; 45 minutes
 	@scripts/install-packages frr

@@ -22,7 +22,8 @@ def command(name: str, size: str, backend: str) -> list[str]:
     study = STUDIES[name]
     flags = study.get(size, f"--repeat {SIMULATED_SEEDS}" if size == "sim" else "")
     always = shlex.split(study.get("always", ""))
-    return ["run", study.get("scenario", name), *always, "--backend", backend, *shlex.split(flags)]
+    where = [] if "--backend" in flags else ["--backend", backend]
+    return ["run", study.get("scenario", name), *always, *where, *shlex.split(flags)]
 
 
 def routebench(*arguments: str | Path) -> int:
@@ -63,15 +64,17 @@ def main() -> int:
     parser.add_argument("name", choices=STUDIES)
     parser.add_argument("--backend", default="netns")
     parser.add_argument("--full", action="store_true", help="the published grid at real speed")
+    parser.add_argument("--short", action="store_true", help="the form that CI runs")
     parser.add_argument("--keep", action="store_true")
     parser.add_argument("--resume", type=Path, metavar="DIR", help="run in this folder, or finish it")
     options = parser.parse_args()
     size = "sim" if options.backend == "sim" else "full" if options.full else "kernel"
+    size = "short" if options.short else size
     out = options.resume or Path("out", f"{options.name}-{size}-{time.strftime('%Y%m%d-%H%M%S')}")
     arguments = command(options.name, size, options.backend)
     print(shlex.join(["routebench", *arguments]), flush=True)
     status = routebench(*arguments, "--out", out, *["--resume"] * bool(options.resume))
-    if status not in (0, 1) or not (out / "summary.csv").exists():
+    if options.short or status not in (0, 1) or not (out / "summary.csv").exists():
         return status
     if (router := STUDIES[options.name].get("router")) and routebench("report", out, "--router", router):
         return 1

@@ -49,7 +49,8 @@ def measured_rate(lab, rate, seconds=0.6):
 
 @pytest.mark.parametrize("rate", [128e3, 1e6, 10e6, 100e6])
 def test_the_rate_is_within_5_percent(rate, tmp_path):
-    scenario = pair(rate=f"{rate:.0f}bit", queue={"length": 20 if rate < 2e6 else 300})
+    length = max(20, int(rate / 50_000))  # so that the link stays busy while the sender waits for a CPU
+    scenario = pair(rate=f"{rate:.0f}bit", queue={"length": length})
     with live(scenario, tmp_path, daemons=False) as lab:
         assert measured_rate(lab, rate) == pytest.approx(rate, rel=0.05)
 

@@ -111,8 +111,8 @@ def test_the_examples_of_the_docs(client, tmp_path):
 
 @pytest.mark.slow
 def test_an_installed_wheel_builds_the_same_image(client, tmp_path):
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", tmp_path, ROOT]
-    subprocess.run(install, check=True)
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*install, "--target", tmp_path, ROOT], check=True)
     where = "import routebench; print(routebench.__file__)"
     script = f"export PYTHONPATH=$PWD; python -c '{where}'; python -m routebench.backends.docker"
     path, name = shell(script, tmp_path).split()

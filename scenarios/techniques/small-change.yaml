@@ -1,0 +1,17 @@
+description: A link's cost changes ten times, which moves a few routes of 2,000
+topology: ring5
+routers: {r4: {externals: 2000}}
+profile: fast
+settings:
+  ospf: {spf: {incremental: false, partial: false}}
+  fib: {update: rewrite}
+duration: 7s
+quiet_window: 200ms
+events:   # no path to r4 crosses this link
+  - {at: 3s, every: 800ms, link: [r1, r2], do: set, cost: 10}
+  - {at: 3.4s, every: 800ms, link: [r1, r2], do: set, cost: 1}
+sweep:
+  technique:
+    "off": {}
+    incremental SPF: {settings.ospf.spf.incremental: true}
+    incremental installation: {settings.fib.update: incremental}

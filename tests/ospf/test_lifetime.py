@@ -44,6 +44,15 @@ def test_a_dead_routers_lsas_stay_for_an_hour_and_are_then_removed(family):
     assert not [lsa for name in "bc" for _, lsa in engine(sim, name).database if lsa.router == dead]
 
 
+def test_an_lsa_that_its_own_flush_overtook_does_not_stay():
+    sim = converged(line(0))
+    flood_as(sim, "a", "b", stranger(sim, age=MAX_AGE))
+    sim.run_for(1.9)
+    flood_as(sim, "a", "b", stranger(sim))
+    sim.run_for(8)
+    assert not any(engine(sim, name).database.external.lsas for name in "ab")
+
+
 def test_a_flushed_lsa_is_kept_until_it_is_acknowledged():
     sim = converged(line(0, 0))
     lsa = stranger(sim)

@@ -24,7 +24,7 @@
 
 Deliberate deviations, each explained in docs/ospf.md:
 - MinLSArrival does not hold back this router's own LSAs, requested ones, or the successor of a flushed one.
-- A retransmission timer sends a burst of packets, not one. A flushed LSA is removed within a second.
+- A retransmission timer sends a burst of packets, not one. A flushed LSA stays for two seconds.
 - An older LSA is not answered while the newer one awaits that neighbour's acknowledgement.
 - A slave follows a master's new opening at once, and repeats its description after a long silence.
 - Only a newer LSA has its checksum verified. A DoNotAge LSA is purged only if its router is out of reach.

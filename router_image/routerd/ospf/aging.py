@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from routerd.ospf.engine import OspfEngine
 
 _SWEEP_INTERVAL = 1.0  # the least time between two passes over LSAs
+_LINGER = 2.0  # a flushed LSA stays this long, to turn away late copies of its predecessor
 _ORPHAN_CHECK_INTERVAL = 300.0
 
 
@@ -68,7 +69,11 @@ class Aging:
         for (store, key), lsa in list(self._flushed.items()):
             if store.lsas.get(key) is not lsa:
                 del self._flushed[store, key]
-            elif not engine.forming.neighbors and not self._awaits_acknowledgement(store, key):
+            elif (
+                engine.clock.now >= lsa.installed_at + _LINGER
+                and not engine.forming.neighbors
+                and not self._awaits_acknowledgement(store, key)
+            ):
                 del self._flushed[store, key]
                 engine.database.remove(store, key)
                 engine.originator.removed(store, key)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -115,6 +116,7 @@ class Flooding:
             held = store.lsas.get(key)
             order = 1 if held is None else compare(header, held, now)
             if held is None and header.flushed and not engine.forming.neighbors:  # (4)
+                self._remember_flush(store, header)
                 direct.append(data[:LSA_HEADER_SIZE])
             elif held is None or order > 0:  # (5)
                 if self._take_newer(neighbor, store, header, held) and (from_designated or not backup):
@@ -135,6 +137,15 @@ class Flooding:
             interface.outbox.acknowledge_later(delayed)
         if newer_here:
             interface.outbox.send_directly(newer_here, neighbor)
+
+    def _remember_flush(self, store: Store, header: Lsa) -> None:
+        """Kept, but not flooded: the instance that it overtook would otherwise stay for an hour."""
+        engine = self._engine
+        if len(engine.database) < engine.settings.max_lsas:
+            with suppress(MalformedPacket):
+                lsa = read_body(header)
+                lsa.is_news, lsa.protected_until = engine.database.install(store, lsa), -inf
+                engine.aging.installed(store, lsa)
 
     @staticmethod
     def _unqueue(interface: OspfInterface, key: LsaKey) -> bool:

@@ -1,7 +1,8 @@
 """routebench: when this network is hurt in this way, how long is routing wrong?
 
-The names in `__all__` are public, as docs/api.md describes them. Every submodule is private. Each name is
-imported on first use: the command line, every lab's process and the pytest plugin all pass through here.
+The names in `__all__` are public, as docs/api.md describes them, and so is `routebench.mininet`. Every other
+submodule is private. Each name is imported on first use: the command line, every lab's process and the pytest
+plugin all pass through here.
 """
 
 from importlib import import_module

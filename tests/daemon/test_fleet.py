@@ -1,6 +1,7 @@
 """The builtin fleet, driven as a backend drives it."""
 
 import os
+import signal
 import sys
 import time
 from contextlib import closing
@@ -72,5 +73,14 @@ def test_a_daemon_is_held_released_stopped_and_killed(isolated, tmp_path):
         first.stop()
         wait_for(lambda: not first.is_alive())
         assert (a.routes(), first.pids(), second.is_alive()) == ({}, [], True)
+        assert "fault" not in [name for _, name, _ in first.take_notes()]
+
+        (pid,) = second.pids()
+        os.kill(pid, signal.SIGSTOP)
+        second.stop()
+        os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: not second.is_alive())
+        faults = [fields["reason"] for _, name, fields in second.take_notes() if name == "fault"]
+        assert faults == ["its daemon died while stopping"]
     assert second.pids() == []
     assert [path for path in folder.rglob("*") if not path.is_dir()] == []

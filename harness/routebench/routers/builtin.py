@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -153,6 +154,8 @@ class BuiltinDaemon:
         self._answers: list[Message] = []
         self._load_wanted = False
         self._loaded = False
+        self._farewell_due = False  # told to stop, it has yet to say that it has
+        self._epoch = time.monotonic()
         self._orders: list[Message] = []  # given before it had loaded
         self._lines: Lines | None = None
         self._process: ProcessHandle | None = None
@@ -170,8 +173,16 @@ class BuiltinDaemon:
         if self._lines:
             self._lines.flush()
             self._hear(self._lines.receive())
+            if self._lines.ended and self._farewell_due:
+                self._died_stopping()
         if self._load_wanted and not self._is_running():
             self._start()
+
+    def _died_stopping(self) -> None:
+        """It has ended as it was told to, but perhaps with its routes in place and no goodbye."""
+        self._farewell_due = False
+        now = (time.monotonic() - self._epoch) * self._fleet.plan.speedup
+        self._notes.append((now, "fault", {"reason": "its daemon died while stopping"}))
 
     def _is_running(self) -> bool:
         if self._process and self._process.is_alive():
@@ -217,7 +228,7 @@ class BuiltinDaemon:
             if "notes" in message:
                 self._notes += map(tuple, message["notes"])
             elif "saved" in message:
-                self._saved = message["saved"]
+                self._saved, self._farewell_due = message["saved"], False
             elif "loaded" in message:
                 if not self._host.isolated:
                     self._process = ProcessHandle(message["loaded"])
@@ -235,6 +246,7 @@ class BuiltinDaemon:
             self._lines.send(order | {"saved": self._saved})
             self._saved = None
         else:
+            self._farewell_due |= "stop" in order
             self._lines.send(order)
 
     def is_loaded(self) -> bool:
@@ -242,6 +254,7 @@ class BuiltinDaemon:
         return self._loaded and not self._load_wanted and self._is_running()
 
     def release(self, epoch: float) -> None:
+        self._epoch = epoch
         self._order({"release": epoch})
 
     def stop(self, restart: bool = False) -> None:
@@ -249,7 +262,7 @@ class BuiltinDaemon:
             self._order({"stop": "restart" if restart else "stop"})
 
     def kill(self) -> None:
-        self._load_wanted = False
+        self._load_wanted = self._farewell_due = False
         self._orders = []
         if self._lines:
             if self._process:

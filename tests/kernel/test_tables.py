@@ -71,6 +71,25 @@ def test_a_hop_without_carrier_stays_in_use_and_a_disabled_one_does_not(star, fa
     expect(star, single, "")
 
 
+def test_an_interface_without_an_address_is_disabled_to_ipv4_alone(star, family):
+    both, single, _ = PREFIXES[family]
+    star.ip("hub", f"route add {both} {multipath(star, 'ab')}", f"route add {single} {hop(star, 'a')}")
+    own = star.port("hub", "a").address
+    address = f"{format_address(own.address)}/{own.length} dev eth0"
+    star.ip("hub", f"address del {address}")
+    expect(star, both, "b" if family == "ipv4" else "ab")
+    star.ip("hub", f"address add {address}")
+    expect(star, both, "ab")
+    expect(star, single, "" if family == "ipv4" else "a")
+
+
+def test_a_port_that_leaves_a_bridge_is_not_taken_for_deleted(star, family):
+    prefix = PREFIXES[family][0]
+    star.ip("hub", f"route add {prefix} {hop(star, 'a')}", "link add name own type bridge")
+    star.ip("hub", "link set eth0 master own", "link set eth0 nomaster")
+    expect(star, prefix, "a")
+
+
 def test_nexthop_objects_change_without_a_route_message(star, family):
     group, single, _ = PREFIXES[family]
     star.output("hub", "sh", "-c", "echo 0 > /proc/sys/net/ipv4/nexthop_compat_mode")

@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -49,6 +50,46 @@ def test_a_daemon_that_dies_unasked_fails_the_run_with_its_last_words(tmp_path):
     assert metrics.status == "failed"
     assert "died: out of coffee" in metrics.reason
     assert outcome.mechanisms["neighbors"] == "static"
+
+
+@pytest.mark.parametrize("action", ["stop", "restart", "fail"])
+def test_an_event_does_not_cover_up_a_death_just_before_it(action, tmp_path):
+    """Around events the lab looks at its daemons least."""
+    with live({"topology": "line2"}, tmp_path) as lab:
+        lab.do(link=["r1", "r2"], do="set", cost=2)
+        for pid in routers_of(lab.keeper.pid):
+            os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: not routers_of(lab.keeper.pid))
+        with pytest.raises(LabError, match="died"):
+            lab.do(router="r1", do=action)
+
+
+def test_a_router_that_still_hangs_at_the_end_is_heard_out(tmp_path):
+    with live(
+        {"topology": "line2", "settings": {"rip": {"update": "200ms", "timeout": "1s"}}}, tmp_path
+    ) as lab:
+        wait_for(lambda: lab.pings("r1", "r2"))
+        router = routers_of(lab.keeper.pid)[0]
+        os.kill(router, signal.SIGSTOP)
+        waking = threading.Timer(1.0, os.kill, (router, signal.SIGCONT))
+        waking.start()
+        metrics = lab.metrics()
+        waking.join()
+    assert metrics.status == "invalid"
+    assert "timer fired" in metrics.reason
+
+
+def test_a_live_lab_that_could_not_write_for_a_while_is_invalid(tmp_path):
+    with live(LINE, tmp_path) as lab:
+        (pid,) = pids_named("rb-lab", lab.keeper.pid)
+        limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+        with pytest.raises(LabError, match="File too large"):
+            lab.wait(lab.now() + 10)
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
+        with suppress(LabError):  # it may have met the limit once more
+            lab.now()
+        assert "records may be missing" in lab.call("check")[1][0]
 
 
 def test_a_full_disk_fails_the_run(tmp_path):
@@ -101,9 +142,12 @@ def test_a_netlink_overrun_makes_the_run_invalid(tmp_path):
 
 
 def test_a_table_that_differs_from_the_timeline_makes_the_run_invalid(tmp_path):
-    """IPv4 routes go without a word when their interface loses its last address; the replay is not told."""
+    """With this sysctl the kernel passes over a hop that has no carrier; the replay is not told."""
     with live({"topology": "line2", "family": "ipv4", **SILENT}, tmp_path) as lab:
-        lab.ip("r1", f"route add 192.0.2.0/24 via {lab.address('r2', 'r1')}", "address flush dev eth0")
+        lab.ip("r1", f"route add 192.0.2.0/24 via {lab.address('r2', 'r1')}")
+        lab.output("r1", "sh", "-c", "echo 1 > /proc/sys/net/ipv4/conf/all/ignore_routes_with_linkdown")
+        lab.do(link=["r1", "r2"], do="down")
+        lab.ip("r1", "link show eth0")  # the kernel first catches up with the change
         metrics = lab.metrics()
     assert metrics.status == "invalid"
     assert "the table of r1 differs from the timeline, as for 192.0.2.0/24" in metrics.reason

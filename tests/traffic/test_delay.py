@@ -59,6 +59,23 @@ def test_jitter_spreads_the_delay_evenly_and_keeps_the_order(tmp_path):
     assert [number for number, *_ in arrivals] == list(range(300))
 
 
+@pytest.mark.parametrize("scenario", [pair(delay="5ms"), lan(delay="5ms")], ids=["pair", "lan"])
+def test_frames_take_the_way_that_netem_would_lie_on(scenario, tmp_path, monkeypatch):
+    """With a plain queue in netem's place, so that a kernel without netem tries all the rest."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "from routebench.run.kernel import shaping as s\n"
+        "s.netem = lambda index, *_: s.qdisc(index, 1 << 16, s.ROOT, 'pfifo', bytes([100, 0, 0, 0]))\n"
+    )
+    probe_kernel()  # cached, as it is without the stand-in
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(tmp_path))
+        with live(scenario, tmp_path, daemons=False) as lab:
+            assert lab.outcome().mechanisms["delay"] == "netem"
+            assert round_trips_ms(lab, "a", "b")
+            lab.do(link=list(lab.plan.router), do="blackhole")
+            assert delivered(lab, "a", "b") == 0
+
+
 def test_a_relay_that_falls_behind_makes_the_run_invalid(tmp_path):
     if not probe_kernel()["netem"]:
         pytest.skip("this kernel has netem, and so the lab has no relay")

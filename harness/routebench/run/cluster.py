@@ -12,12 +12,13 @@ from uuid import uuid4
 
 from routebench import __version__
 from routebench.backends.base import load_backend
-from routebench.errors import PrerequisiteError
+from routebench.errors import InputError, PrerequisiteError
 from routebench.model.plan import Plan
 from routebench.run.execute import execute, record_failure
 from routebench.run.record import RunRecord
 
 _CONNECT_PATIENCE_S = 10
+_WORKER_PATIENCE_S = 300  # a batch system may take minutes to replace one
 
 
 def _run_and_pack(plan: Plan, name: str, version: str) -> bytes:
@@ -66,16 +67,28 @@ class ClusterWorkers:
         self._jobs = jobs
         self._pending: dict[Any, tuple[Plan, Path]] = {}
         try:
-            self._client.wait_for_workers(1, timeout=_CONNECT_PATIENCE_S)
-        except (TimeoutError, OSError):
+            self._await_worker(_CONNECT_PATIENCE_S)
+        except PrerequisiteError:
             self._client.close()
-            raise PrerequisiteError(
-                f"the cluster has no worker; start one with: dask worker {address} --nthreads 1"
-            ) from None
+            raise
         self.capacity = self._count_places()
+
+    def _await_worker(self, patience_s: float, then: str = "") -> None:
+        """dask itself would hold the runs for ever on a cluster that has lost every worker."""
+        try:
+            self._client.wait_for_workers(1, timeout=patience_s)
+        except TimeoutError:
+            raise PrerequisiteError(
+                f"the cluster has no worker; start one with: dask worker {self._address} --nthreads 1{then}"
+            ) from None
+        except OSError:
+            raise self._gone() from None
 
     def _count_places(self) -> int:
         return self._jobs or max(1, sum(self._client.nthreads().values()))
+
+    def _gone(self) -> PrerequisiteError:
+        return PrerequisiteError(f"the scheduler at {self._address} is gone; restart it and add --resume")
 
     def submit(self, plan: Plan, folder: Path) -> None:
         key = f"routebench-{uuid4().hex}"
@@ -88,18 +101,21 @@ class ClusterWorkers:
         deadline = time.monotonic() + timeout
         while not (future := next((each for each in self._pending if each.done()), None)):
             if time.monotonic() >= deadline:
+                self._await_worker(_WORKER_PATIENCE_S, ", and add --resume")
                 return []
             time.sleep(0.02)
         plan, folder = self._pending[future]
-        if future.status == "cancelled" or self._client.status != "running":
-            raise PrerequisiteError(f"the scheduler at {self._address} is gone; restart it and add --resume")
         try:
             archive = future.result(timeout=_CONNECT_PATIENCE_S * 6)
         except TimeoutError:  # its worker died before handing it over; it is being redone
             return []
         except PrerequisiteError as error:
             raise PrerequisiteError(f"a worker cannot run this: {error}") from None
+        except InputError:
+            raise
         except Exception as error:
+            if future.cancelled() or self._client.status != "running":  # no fault of the run's
+                raise self._gone() from None
             record = record_failure(plan, folder, f"on the cluster: {type(error).__name__}: {error}")
         else:
             record = _unpack(archive, folder)

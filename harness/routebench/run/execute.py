@@ -48,6 +48,8 @@ def execute(plan: Plan, folder: Path, progress: Callable[[float], None] = lambda
 def record_failure(plan: Plan, folder: Path, reason: str) -> RunRecord:
     """For a run whose process was lost."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    for draft in folder.glob(".*.draft"):
+        draft.unlink()
     write_json(folder / MANIFEST_FILE, _manifest(plan, folder.name))
     return _record(plan, folder, RunMetrics("failed", reason), {})
 

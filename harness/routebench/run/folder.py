@@ -140,4 +140,11 @@ class ResultFolder:
 
     def add(self, record: RunRecord) -> None:
         self._finished[record.folder.name] = record
-        self._tables.append(record)
+        tables = [self.path / RUNS_FILE, self.path / EVENTS_FILE]
+        sizes = [table.stat().st_size if table.exists() else 0 for table in tables]
+        try:
+            self._tables.append(record)
+        except OSError:  # on a full disk a row may end in the middle of a number
+            for table, size in zip(tables, sizes, strict=True):
+                os.truncate(table, size)
+            raise

@@ -219,8 +219,11 @@ def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outc
     finally:
         began = time.monotonic()
         if lab:
-            with lab, suppress(LabError):
-                outcome = lab.outcome()
+            with lab:
+                try:
+                    outcome = lab.outcome()
+                except LabError as error:  # a run whose mechanisms and health are lost cannot be cited
+                    failure = failure or str(error)
     outcome.setup_s, outcome.teardown_s = setup_s, time.monotonic() - began
     if failure:
         _record_failure(plan, folder, lab.reached if lab else 0.0, failure)

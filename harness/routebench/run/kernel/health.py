@@ -30,6 +30,7 @@ LIMITS = {
     "event_lateness": Limit(0.5, 2.0, "an event or a router's start came {} late"),
     "timer_lateness": Limit(2.0, 2.0, "a router's timer fired {} late"),
     "cpu_wait": Limit(0.02, 0.2, "the routers waited {} for a CPU each time that they woke"),
+    "cpu_stall": Limit(0.1, 1.0, "in their worst second the routers waited {} for a CPU at each wake-up"),
     "probe_lateness": Limit(0.05, 0.5, "a probe at the edge of an outage left {} late"),
     "relay_lateness": Limit(0.002, 0.01, "the relay added {} to a link's delay, on average"),
     "relay_stall": Limit(0.5, 2.0, "the relay held a frame {} too long"),

@@ -62,6 +62,7 @@ class Lab:
         self._chores_due = self._sample_due = inf
         self._last_event = -inf
         self._load_ahead_s = _LEAST_LOAD_AHEAD_S
+        self._damage: list[str] = []
         self.running = False
 
     def build(self) -> None:
@@ -215,6 +216,7 @@ class Lab:
         if isinstance(event, LinkEvent):
             return self._apply_to_links(event)
         supervisor, action = self._supervisors[event.target], event.action
+        supervisor.check_alive()  # or the event would pass for the cause of its death
         cuts = action in ("fail", "recover") and supervisor.failed != (action == "fail")
         moment = perform(self._fabric.prepare_failure(event.target, action == "fail") if cuts else [])
         self._observer.mark(moment, partial(self._timeline.event, event=event))
@@ -313,7 +315,11 @@ class Lab:
         self._fabric.delays.judge(self._health)
         if self._traffic:
             self._traffic.judge()
-        return [*differences, *self._health.breaches()]
+        return [*self._damage, *differences, *self._health.breaches()]
+
+    def distrust(self, reason: str) -> None:
+        """A live lab goes on after an error, but what it was recording at that moment may be lost."""
+        self._damage = self._damage or [f"records may be missing, since {reason}"]
 
     def check(self) -> tuple[float, list[str]]:
         """For a live lab: the time up to which the timeline is now whole, and why it cannot be trusted."""
@@ -334,6 +340,8 @@ class Lab:
         for supervisor in self._supervisors.values():
             supervisor.tend()
         self._sampler.sample(t, last=True)
+        for supervisor in self._supervisors.values():
+            supervisor.hear_out()
         self._take_notes()
         self._observer.judging = False
         if self._capture and (missed := self._capture.finish()):

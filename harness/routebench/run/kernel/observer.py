@@ -58,6 +58,8 @@ class Observer:
         self._routers: dict[str, _Watched] = {}
         sockets = [netlink.Netlink(netlink.LINK_GROUP).socket, nft.open_socket(nft.CHANGES_GROUP)]
         groups = netlink.LINK_GROUP | netlink.ROUTE_GROUP[plan.family] | _NEXTHOP_GROUP
+        if plan.family == "ipv4":
+            groups |= netlink.ADDRESS_GROUP["ipv4"]
         for router in plan.routers:
             node = network.routers[router.name]
             with system.inside(node.host.netns_fd):
@@ -100,6 +102,8 @@ class Observer:
         entries = sorted(marks + entries, key=itemgetter(0))
         if self.judging:
             self._judge_lags(batch.lags, [stamp for stamp, _ in entries])
+            if entries and batch.waits:
+                self._health.measure("stamp_error", max(batch.waits))
         for stamp, record in entries:
             record(self._clock.scenario(stamp))
 

@@ -26,18 +26,22 @@ from routebench.run.kernel.pipe import Pipe
 from routebench.run.kernel.require import lacking
 
 
-def _as_our_error(error: Exception) -> RoutebenchError:
+def _as_our_error(error: Exception, lab: Lab | None = None) -> RoutebenchError:
     if isinstance(error, RoutebenchError):
         return error
-    traceback.print_exc()
-    return LabError(f"the lab stopped: {error if isinstance(error, OSError) else repr(error)}")
+    reason = f"the lab stopped: {error if isinstance(error, OSError) else repr(error)}"
+    if lab:
+        lab.distrust(reason)
+    with suppress(OSError):  # the log is on the disk that may be full
+        traceback.print_exc()
+    return LabError(reason)
 
 
-def _attempt(pipe: Pipe, work: Callable[[], Any]) -> Any:
+def _attempt(lab: Lab, pipe: Pipe, work: Callable[[], Any]) -> Any:
     try:
         result = work()
     except Exception as error:
-        pipe.send(("error", _as_our_error(error)))
+        pipe.send(("error", _as_our_error(error, lab)))
     else:
         pipe.send(("result", result))
 
@@ -47,7 +51,7 @@ def _run_meanwhile(lab: Lab, pipe: Pipe) -> LabError | None:
     try:
         lab.wait(wake_on=pipe.fileno())
     except Exception as error:
-        return LabError(str(_as_our_error(error)))
+        return LabError(str(_as_our_error(error, lab)))
     return None
 
 
@@ -78,9 +82,9 @@ def _serve(pipe: Pipe) -> None:
             if trouble:
                 pipe.send(("error", trouble))
             elif method == "netns":
-                _attempt(pipe, partial(_lend_netns, lab, pipe, *arguments))
+                _attempt(lab, pipe, partial(_lend_netns, lab, pipe, *arguments))
             else:
-                _attempt(pipe, partial(getattr(lab, method), *arguments))
+                _attempt(lab, pipe, partial(getattr(lab, method), *arguments))
             running = lab.running
     finally:
         lab.close()

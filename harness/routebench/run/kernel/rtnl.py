@@ -1,6 +1,7 @@
 """The rtnetlink requests that build a lab. See rtnetlink(7) and linux/if_link.h."""
 
 import array
+import errno
 import fcntl
 import os
 import socket
@@ -30,6 +31,7 @@ _NDA_DST, _NDA_LLADDR, _NUD_PERMANENT = 1, 2, 0x80
 _RTPROT_STATIC = 4
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _SOL_NETLINK, _NETLINK_CAP_ACK, _NETLINK_EXT_ACK, _NLMSGERR_ATTR_MSG = 270, 10, 11, 1
+_SO_SNDBUFFORCE = 32
 _REQUESTS_A_SEND = 100
 
 
@@ -46,12 +48,26 @@ def explain_errors(sock: socket.socket) -> None:
     sock.setsockopt(_SOL_NETLINK, _NETLINK_EXT_ACK, 1)
 
 
+def _send_whole(sock: socket.socket, data: bytes) -> None:
+    """An nftables transaction must be one datagram, and the send buffer bounds that."""
+    try:
+        sock.send(data)
+    except OSError as error:
+        if error.errno != errno.EMSGSIZE:
+            raise
+        try:
+            sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, len(data))
+        except PermissionError:  # the host's net.core.wmem_max then caps it
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, len(data))
+        sock.send(data)
+
+
 def send(sock: socket.socket, data: bytes, purpose: str, tolerate: Sequence[int] = ()) -> set[int]:
     """The kernel handles requests within `send`, so any refusal is waiting by the time that it returns.
 
     Returns the tolerated errors that it met.
     """
-    sock.send(data)
+    _send_whole(sock, data)
     refusals, tolerated = [], set()
     while True:
         try:

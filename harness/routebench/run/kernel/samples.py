@@ -26,6 +26,11 @@ def _read(path: str) -> bytes:
         return file.read(4096)
 
 
+def _mean_wait(waited_s: float, wake_ups: int) -> float:
+    """One unlucky wake-up is no starvation, but routers that are starved enough hardly wake at all."""
+    return waited_s / max(wake_ups, _FEWEST_WAKE_UPS)
+
+
 class Meter:
     """One router's totals, over all its processes and restarts."""
 
@@ -113,8 +118,7 @@ class Sampler:
         self._meters.rotate(-turns)
 
     def judge_waiting(self) -> None:
-        if self._wake_ups >= _FEWEST_WAKE_UPS:
-            self._health.measure("cpu_wait", self._waited_s / self._wake_ups)
+        self._health.measure("cpu_wait", _mean_wait(self._waited_s, self._wake_ups))
 
     def _count_waiting(self) -> None:
         """Routers that fill the cores wait for each other, which is the cost of the protocol. Routers that
@@ -127,4 +131,8 @@ class Sampler:
         if cpu_s - cpu_before < _BUSY_SHARE * self._cores * (now - then):
             self._waited_s += waited_s - waited_before
             self._wake_ups += wake_ups - wake_ups_before
+            # A long run's mean would hide a stall in the one second in which the routers converge.
+            self._health.measure(
+                "cpu_stall", _mean_wait(waited_s - waited_before, wake_ups - wake_ups_before)
+            )
         self._last = (now, cpu_s, waited_s, wake_ups)

@@ -39,6 +39,7 @@ _CONTROL = (
 
 _TCA_NETEM_RATE, _TCA_NETEM_RATE64, _TCA_NETEM_LATENCY64, _TCA_NETEM_JITTER64 = 6, 8, 10, 11
 _NETEM_PACKETS, _NETEM_MOST_JITTER_S = 1 << 20, 2.0
+_TICK_NS = 64
 _NO_LIMIT = 1 << 40  # bytes a second
 
 
@@ -103,9 +104,11 @@ def netem(index: int, delay: float, jitter: float) -> bytes:
     """In real seconds. Only a netem that has a rate keeps packets in order under jitter."""
     if jitter > _NETEM_MOST_JITTER_S:
         raise LabError(f"netem cannot vary a delay by more than {_NETEM_MOST_JITTER_S:g} s; lower the jitter")
-    options = struct.pack("=6I", 0, _NETEM_PACKETS, 0, 0, 0, 0)
-    options += attribute(_TCA_NETEM_LATENCY64, struct.pack("=q", round(delay * 1e9)))
-    options += attribute(_TCA_NETEM_JITTER64, struct.pack("=q", round(jitter * 1e9)))
+    delay_ns, jitter_ns = round(delay * 1e9), round(jitter * 1e9)
+    delay_ticks, jitter_ticks = (min(ns // _TICK_NS, _U32_MAX) for ns in (delay_ns, jitter_ns))
+    options = struct.pack("=6I", delay_ticks, _NETEM_PACKETS, 0, 0, 0, jitter_ticks)
+    options += attribute(_TCA_NETEM_LATENCY64, struct.pack("=q", delay_ns))
+    options += attribute(_TCA_NETEM_JITTER64, struct.pack("=q", jitter_ns))
     options += attribute(_TCA_NETEM_RATE, struct.pack("=I12x", _U32_MAX))
     options += attribute(_TCA_NETEM_RATE64, struct.pack("=Q", _NO_LIMIT))
     return qdisc(index, _NETEM_HANDLE, ROOT, "netem", options)

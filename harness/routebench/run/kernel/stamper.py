@@ -1,7 +1,8 @@
 """Reads the clock as each netlink message arrives. Netlink has no timestamps of its own.
 
 It is a process of its own, at real-time priority where that is allowed, and it does nothing else: parsing
-and writing wait until the lab collects. A timer among its sockets measures how late it wakes.
+and writing wait until the lab collects. A timer among its sockets measures how late it wakes. Where
+messages come faster than it reads them, it queues one of its own behind them, to measure how long they wait.
 """
 
 import errno
@@ -18,6 +19,7 @@ from typing import NamedTuple
 
 from routebench.run.kernel import system
 from routebench.run.kernel.errors import LabError
+from routerd.linux import netlink
 
 PRIORITY = 20
 PROBE_PERIOD_S = 0.005
@@ -26,6 +28,8 @@ OVERRUN = b""  # in place of the messages that the kernel dropped
 _READS_A_TURN = 8
 _ANSWER_WITHIN_S = 30.0
 _LENGTH = struct.Struct("=Q")
+_NLMSG_NOOP = 1
+_MARKER = netlink.request(_NLMSG_NOOP, netlink.NLM_F_ACK, 0, b"")  # acknowledged at once, under no lock
 
 Stamped = tuple[float, int, bytes]  # time.monotonic(), the socket's place, a datagram
 
@@ -33,13 +37,15 @@ Stamped = tuple[float, int, bytes]  # time.monotonic(), the socket's place, a da
 class Batch(NamedTuple):
     datagrams: list[Stamped]  # each socket's are in order
     lags: list[tuple[float, float]]  # when a probe was due, and when it was seen
+    waits: list[float]  # how long a marker lay behind a socket's backlog
 
 
 class _Loop:
     def __init__(self, sockets: Sequence[socket.socket], lab: socket.socket) -> None:
         self._sockets = {sock.fileno(): (place, sock) for place, sock in enumerate(sockets)}
         self._lab = lab
-        self._batch = Batch([], [])
+        self._batch = Batch([], [], [])
+        self._marked: dict[int, float] = {}  # by descriptor, when its marker was queued
         self._unsent = memoryview(b"")
         self._probe_due = time.monotonic() + PROBE_PERIOD_S
         self._timer = system.periodic_timer(self._probe_due, PROBE_PERIOD_S)
@@ -74,8 +80,14 @@ class _Loop:
                 if error.errno != errno.ENOBUFS:
                     raise
                 data = OVERRUN
+            if fd in self._marked and data and netlink.HEADER.unpack_from(data)[1] == netlink.NLMSG_ERROR:
+                self._batch.waits.append(time.monotonic() - self._marked.pop(fd))
+                continue
             # The first was there when the poll returned; a later one may have come since.
             self._batch.datagrams.append((time.monotonic() if turn else now, place, data))
+        if fd not in self._marked:
+            self._marked[fd] = time.monotonic()
+            sock.send(_MARKER)
 
     def _answer(self) -> bool:
         """Never waits for the lab. False once the lab is gone."""
@@ -86,7 +98,7 @@ class _Loop:
                 if fd in self._sockets:
                     self._read(fd, time.monotonic(), 1 << 20)
             payload = marshal.dumps(tuple(self._batch))
-            self._batch = Batch([], [])
+            self._batch = Batch([], [], [])
             self._unsent = memoryview(_LENGTH.pack(len(payload)) + payload)
         self._unsent = self._unsent[self._lab.send(self._unsent, socket.MSG_DONTWAIT) :]
         self._poller.modify(self._lab, select.EPOLLOUT if self._unsent else select.EPOLLIN)

@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from typing import Literal
 
+from routebench.errors import RoutebenchError
 from routebench.model.plan import Plan, RouterEvent, RouterPlan
 from routebench.routers.base import Daemon
 from routebench.run.kernel import rtnl
@@ -41,6 +42,7 @@ class Supervisor:
         self.phase: Phase = "absent"
         self.failed = False
         self._family = plan.family
+        self._builtin = router.impl == "builtin"
         self._channel = node.channel
         self._observer = observer
         self._clock = clock
@@ -129,12 +131,24 @@ class Supervisor:
             self._health.measure("event_lateness", moment.before - self._due)
             self._due = None
 
+    def check_alive(self) -> None:
+        if self.phase not in ("absent", "ending") and not self.daemon.is_alive():
+            self._die("died")
+
+    def hear_out(self) -> None:
+        """A built-in daemon tells that it was late only once it runs again, and one that hangs never does."""
+        if self._builtin and self.phase == "running":
+            try:
+                for _ in range(2):  # it may give the first answer before it looks at its timers
+                    self.daemon.show("counters")
+            except RoutebenchError:
+                self._die("died or stopped answering")
+
     def tend(self) -> None:
         """Take the next steps that need no waiting. Raises `LabError` if the daemon died unasked."""
         if self.phase == "ending":
             self._await_end()
-        elif self.phase != "absent" and not self.daemon.is_alive():
-            self._die("died")
+        self.check_alive()
         if self._stale_table and self.phase != "ending":
             self._empty_table()
         if self.phase == "absent" and self._wanted:

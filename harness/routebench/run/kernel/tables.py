@@ -1,9 +1,10 @@
 """One kernel's main routing table, replayed from its netlink messages.
 
-The kernel does not announce all that it does. What follows from a link's or a nexthop object's message is
-worked out here, after net/ipv4/fib_semantics.c, net/ipv4/nexthop.c and net/ipv6/ip6_fib.c.
+The kernel does not announce all that it does. What follows from the message of a link, an address or a
+nexthop object is worked out here, after net/ipv4/{fib_frontend,fib_semantics,nexthop}.c and net/ipv6/ip6_fib.c.
 """
 
+import socket
 from collections.abc import Iterable
 
 from routebench.run.kernel import rtnl
@@ -37,6 +38,8 @@ class Table:
         self._nexthops: dict[int, NextHop] = {}
         self._groups: dict[int, list[int]] = {}
         self._disabled = {index for index, flags in channel.link_flags().items() if not flags & rtnl.IFF_UP}
+        self._dead = set(self._disabled)  # the interfaces whose hops the kernel passes over
+        self._addresses = set(channel.addresses("ipv4")) if family == "ipv4" else set()
         for body in channel.nexthops():
             self._add_nexthop(body)
         for route in sorted(filter(_is_main, channel.routes(family)), key=lambda route: route.metric):
@@ -56,8 +59,8 @@ class Table:
         if route.nexthop_id and route.type == netlink.RTN_UNICAST:  # its message may name no hop
             members = self._groups.get(route.nexthop_id, [route.nexthop_id])
             return tuple(sorted(self._nexthops[member] for member in members if member in self._nexthops))
-        if self._disabled:
-            return tuple(hop for hop in route.next_hops if hop[0] not in self._disabled)
+        if self._dead:
+            return tuple(hop for hop in route.next_hops if hop[0] not in self._dead)
         return route.next_hops
 
     def apply(self, message: Message) -> Iterable[Prefix]:
@@ -79,7 +82,11 @@ class Table:
         if message.type == rtnl.RTM_DELNEXTHOP:
             found = netlink.attributes(message.body, rtnl.NHMSG_SIZE)
             return self._delete_nexthops({U32.unpack(found[rtnl.NHA_ID])[0]})
-        if message.type in (netlink.RTM_NEWLINK, netlink.RTM_DELLINK):
+        if message.type in (netlink.RTM_NEWADDR, netlink.RTM_DELADDR):
+            address = netlink.parse_address(message.body)
+            return self._address_changed(address, message.type == netlink.RTM_NEWADDR)
+        # A bridge tells of its ports with the same types, in a family of its own.
+        if message.type in (netlink.RTM_NEWLINK, netlink.RTM_DELLINK) and message.body[0] == socket.AF_UNSPEC:
             _, _, index, flags, _ = rtnl.IFINFOMSG.unpack_from(message.body)
             return self._link_changed(index, flags if message.type == netlink.RTM_NEWLINK else 0)
         return ()
@@ -170,9 +177,19 @@ class Table:
         disabled = not flags & rtnl.IFF_UP
         if disabled == (index in self._disabled):
             return touched
-        # Disabling an interface kills its hops until it is enabled again, and a route that has no other.
         self._disabled ^= {index}
-        touched += self.prefixes()
-        for prefix in self.prefixes():
+        return touched + self._set_dead(index, disabled)
+
+    def _address_changed(self, address: netlink.LinkAddress, added: bool) -> list[Prefix]:
+        """To IPv4, an interface that loses its last address is disabled until it gets another."""
+        (self._addresses.add if added else self._addresses.discard)(address)
+        bare = all(each.ifindex != address.ifindex for each in self._addresses)
+        return self._set_dead(address.ifindex, bare or address.ifindex in self._disabled)
+
+    def _set_dead(self, index: int, dead: bool) -> list[Prefix]:
+        """Dead hops may come back, but a route that has no other is gone."""
+        (self._dead.add if dead else self._dead.discard)(index)
+        touched = self.prefixes()
+        for prefix in touched:
             self._keep(prefix, [route for route in self._routes[prefix] if self._live_hops(route)])
         return touched

@@ -1,7 +1,8 @@
 """One kernel's main routing table, replayed from its netlink messages.
 
 The kernel does not announce all that it does. What follows from the message of a link, an address or a
-nexthop object is worked out here, after net/ipv4/{fib_frontend,fib_semantics,nexthop}.c and net/ipv6/ip6_fib.c.
+nexthop object is worked out here, after net/ipv4/{fib_frontend,fib_semantics,nexthop}.c and
+net/ipv6/ip6_fib.c.
 """
 
 import socket

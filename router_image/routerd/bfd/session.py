@@ -62,6 +62,8 @@ class Session:
         self._send_due = self._last_sent = -inf
         self._detection_time = inf
         self._may_postpone = False
+        self._packet: Packet | None = None  # the last one sent, since the next is mostly the same
+        self._packet_interface = interface
         self.echo = Echo(
             context,
             pacer,
@@ -156,20 +158,16 @@ class Session:
         self._send_timer.start_at(self._send_due)
 
     def _send(self, payload: bytes) -> None:
-        interface = self.interface
-        if interface.up:
-            self._context.outputs.append(
-                Packet(
-                    CONTROL,
-                    interface.index,
-                    interface.source,
-                    self.neighbor,
-                    payload,
-                    HOP_LIMIT,
-                    self.source_port,
-                    urgent=True,
-                )
+        interface, packet = self.interface, self._packet
+        if not interface.up:
+            return
+        if not packet or packet.payload is not payload or self._packet_interface is not interface:
+            addresses = (interface.source, self.neighbor)
+            packet = Packet(
+                CONTROL, interface.index, *addresses, payload, HOP_LIMIT, self.source_port, urgent=True
             )
+            self._packet, self._packet_interface = packet, interface
+        self._context.outputs.append(packet)
 
     # What we hear
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import errno
 import socket
 import struct
-from functools import lru_cache
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET, inet_ntop, inet_pton
 
 from routerd.core.address import Address, address_size, is_link_local, is_multicast
@@ -22,7 +21,11 @@ _TC_PRIO_INTERACTIVE = 6
 _BUFFER = 1 << 22  # a limit, not an allocation: a whole database may come at once
 READS_A_TURN = 256
 _SOURCE_PORTS_KEPT = 256
+_PATHS_KEPT = 1024
 _INT = struct.Struct("=i")
+
+_Ancillary = list[tuple[int, int, bytes]]
+_Path = tuple[socket.socket, _Ancillary, tuple[str, int], bool]  # with its target, and whether that is routed
 
 _OPTIONS = {
     AF_INET: [
@@ -43,8 +46,7 @@ _OPTIONS = {
 }
 
 
-@lru_cache(maxsize=1024)
-def _ancillary(source: Address, hop_limit: int) -> list[tuple[int, int, bytes]]:
+def _ancillary(source: Address, hop_limit: int) -> _Ancillary:
     if len(source) == 4:
         return [
             (IPPROTO_IP, _IP_PKTINFO, bytes(4) + source + bytes(4)),
@@ -84,10 +86,12 @@ class Sockets(Transport):
         self._listeners: dict[int, socket.socket] = {}
         self._senders: dict[tuple[int, int], socket.socket] = {}  # by interface and source port
         self._echoes: dict[int, EchoSocket] = {}
+        self._paths: dict[tuple[int, Address, Address, int, int, int], _Path] = {}
 
     def interface_changed(self, interface: Interface) -> None:
         index = interface.index
         self._interfaces[index] = interface
+        self._paths.clear()
         if index not in self._listeners:
             self._listeners[index] = self._open(index, self.channel.port)
         if interface.up:
@@ -131,6 +135,7 @@ class Sockets(Transport):
                     raise
 
     def _close(self, sock: socket.socket) -> None:
+        self._paths.clear()
         self.loop.unwatch(sock.fileno())
         sock.close()
 
@@ -177,30 +182,26 @@ class Sockets(Transport):
 
     def send(self, packet: Packet) -> None:
         index = packet.interface
-        sock = self._listeners.get(index)
-        if sock is None:
+        if index not in self._listeners:
             raise OSError(errno.ENODEV, "the interface is gone")
-        interface = self._interfaces[index]
         if packet.via is not None:
             if index not in self._echoes:
-                self._echoes[index] = EchoSocket(self.loop, self.channel, interface)
+                self._echoes[index] = EchoSocket(self.loop, self.channel, self._interfaces[index])
             self._echoes[index].send(packet, packet.via, NETWORK_CONTROL)
             return
-        if packet.source_port not in (0, self.channel.port):
-            sock = self._sender(index, packet.source_port)
-        # At one hop nothing can be meant but the link, even with a neighbour from another subnet.
-        if packet.hop_limit == 1 or _is_on_link(interface, packet.destination):
-            self._transmit(sock, packet)
-            return
-        sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, 0)
-        try:
-            self._transmit(sock, packet)
-        finally:
-            sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, index)
-
-    def _transmit(self, sock: socket.socket, packet: Packet) -> None:
-        target = (inet_ntop(self._family, packet.destination), packet.destination_port or self.channel.port)
-        ancillary = _ancillary(packet.source, packet.hop_limit)
+        key = (
+            index,
+            packet.source,
+            packet.destination,
+            packet.hop_limit,
+            packet.source_port,
+            packet.destination_port,
+        )
+        sock, ancillary, target, routed = self._paths.get(key) or self._paths.setdefault(
+            key, self._path(packet)
+        )
+        if routed:
+            sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, 0)
         try:
             sock.sendmsg((packet.payload,), ancillary, 0, target)
         except OSError as error:
@@ -208,3 +209,17 @@ class Sockets(Transport):
             if error.errno in (errno.ENOBUFS, errno.EAGAIN) or not _take_errors(sock):
                 raise
             sock.sendmsg((packet.payload,), ancillary, 0, target)
+        finally:
+            if routed:
+                sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, index)
+
+    def _path(self, packet: Packet) -> _Path:
+        """Worked out once: BFD sends the same way many times a second."""
+        if len(self._paths) >= _PATHS_KEPT:
+            self._paths.clear()
+        index, own_port = packet.interface, packet.source_port not in (0, self.channel.port)
+        sock = self._sender(index, packet.source_port) if own_port else self._listeners[index]
+        target = (inet_ntop(self._family, packet.destination), packet.destination_port or self.channel.port)
+        # At one hop nothing can be meant but the link, even with a neighbour from another subnet.
+        routed = packet.hop_limit != 1 and not _is_on_link(self._interfaces[index], packet.destination)
+        return sock, _ancillary(packet.source, packet.hop_limit), target, routed

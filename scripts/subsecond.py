@@ -25,7 +25,7 @@ from scripts.techniques import (
 SCENARIO = str(SCENARIOS / "subsecond.yaml")
 CONVERGENCE_S = 0.150
 PROBE_OUTAGE_S = 0.010
-STARTED_S = 10
+STARTED_S = 16
 LINK_ENDS = 98
 PHASES = ("detection", "propagation", "computation", "installation")
 

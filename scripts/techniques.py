@@ -34,7 +34,7 @@ _SAMPLE_MARGIN_S = 0.05  # a sample this close to an event falls before it in on
 class Method:
     timed: str  # whose convergence: the median over the events of this kind, the "last" event, or the "start"
     also: str = ""  # a key of ALSO
-    alone: bool = False  # processing dominates, so its labs take turns
+    jobs: int | None = None  # labs side by side: all of them, unless processing takes a large share
     speedup: float = 1
 
 
@@ -43,13 +43,13 @@ METHODS = {
     "distance-vector": Method("blackhole"),
     "dropouts": Method("last", "adjacency_losses"),
     "flapping": Method("last", "route_changes", speedup=2),
-    "slow-link": Method("last", "adjacency_losses"),
-    "busy-router": Method("start", "timer_lateness_s", alone=True),
+    "slow-link": Method("last", "adjacency_losses", jobs=2),
+    "busy-router": Method("start", "timer_lateness_s", jobs=1),
     "refresh": Method("start", speedup=10),
     "dead-router": Method("fail", "route_changes", speedup=2),
-    "small-change": Method("set", alone=True),
-    "prefix-change": Method("down", alone=True),
-    "large-change": Method("down", alone=True),
+    "small-change": Method("set", jobs=1),
+    "prefix-change": Method("down", jobs=1),
+    "large-change": Method("down", jobs=1),
     "alternate": Method("down", "probe_outage_s"),
     "restart": Method("restart", "probe_outage_s"),
 }
@@ -134,7 +134,7 @@ def measure(
     method, simulated = METHODS[name], backend == "sim"
     scenario = load_scenario(str(SCENARIOS / f"{name}.yaml"), overrides)
     plans = plan_runs(scenario, backend=backend, speedup=1 if simulated else method.speedup)
-    records = run_plans(plans, out / name, 1 if simulated or method.alone else len(plans))
+    records = run_plans(plans, out / name, 1 if simulated else method.jobs or len(plans))
     rows = [
         {key: record.row[key] for key in ("scenario", "technique", "backend", "speedup", "status", "reason")}
         | (_figures(record, method) if record.row["status"] in TRUSTED else {})

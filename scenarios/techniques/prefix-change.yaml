@@ -1,6 +1,6 @@
-description: A network with no OSPF on it goes and comes five times, beside 2,000 other routes
+description: A network with no OSPF on it goes and comes five times, beside 1,000 other routes
 topology:
-  routers: {r1: {externals: 2000}, r2: {}, r3: {}}
+  routers: {r1: {externals: 1000}, r2: {}, r3: {}}
   links:
     - {ends: [r1, r2]}
     - {ends: [r2, r3]}

@@ -6,11 +6,11 @@ topology:
     - {ends: [r2, r3], rate: 400k, queue: {length: 20}, settings: {ospf: {hello: 125ms}}}
 profile: fast
 settings: {ospf: {retransmit: 250ms}}
-duration: 11s
+duration: 9s
 quiet_window: 1s
 events:
   - {at: 0s, link: [r1, r2], do: down}
-  - {at: 3s, link: [r1, r2], do: up}
+  - {at: 2s, link: [r1, r2], do: up}
 sweep:
   technique:
     "off": {}

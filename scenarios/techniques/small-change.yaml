@@ -1,6 +1,6 @@
-description: A link's cost changes ten times, which moves a few routes of 2,000
+description: A link's cost changes eight times, which moves a few routes of 600
 topology: ring5
-routers: {r4: {externals: 2000}}
+routers: {r4: {externals: 600}}
 profile: fast
 settings:
   ospf: {spf: {incremental: false, partial: false}}
@@ -8,8 +8,8 @@ settings:
 duration: 7s
 quiet_window: 200ms
 events:   # no path to r4 crosses this link
-  - {at: 3s, every: 800ms, link: [r1, r2], do: set, cost: 10}
-  - {at: 3.4s, every: 800ms, link: [r1, r2], do: set, cost: 1}
+  - {at: 3s, every: 1s, link: [r1, r2], do: set, cost: 10}
+  - {at: 3.5s, every: 1s, link: [r1, r2], do: set, cost: 1}
 sweep:
   technique:
     "off": {}

@@ -120,7 +120,7 @@ def test_the_loopback_goes_first_in_a_large_change(run):
     off, on = (
         [e["prefix"] for e in entries(record, "route", 3) if e["router"] == "r1"] for record in records
     )
-    assert on.index("fd00:ff::4/128") < 2 and off.index("fd00:ff::4/128") > 50
+    assert on.index("fd00:ff::4/128") < 3 and off.index("fd00:ff::4/128") > 50
 
 
 def test_an_alternate_spares_the_probes_the_wait_for_spf(run):

@@ -18,13 +18,13 @@ CORNER = {
         + [{"ends": [edge, core]} for edge in ("node_1", "node_2") for core in ("BACK_2", "BACK_3")],
     },
     "profile": "subsecond",
-    "duration": "12s",
-    "probes": [{"from": "node_1", "to": "BACK_2", "interval": "1ms", "start": "10s"}],
+    "duration": "4s",
+    "probes": [{"from": "node_1", "to": "BACK_2", "interval": "1ms", "start": "2s"}],
 }
 
 
 def run_corner(tmp_path, action=None, **changes):
-    events = [{"at": "11s", "link": ["node_1", "BACK_2"], "do": action}] if action else []
+    events = [{"at": "3s", "link": ["node_1", "BACK_2"], "do": action}] if action else []
     [record] = run_scenario(CORNER | {"events": events} | changes, tmp_path, "sim")
     return record
 
@@ -44,6 +44,7 @@ def run_corner(tmp_path, action=None, **changes):
 )
 def test_each_target_can_be_met_and_missed(tmp_path, monkeypatch, check, action, settings, met):
     monkeypatch.setattr(subsecond, "LINK_ENDS", 10)
+    monkeypatch.setattr(subsecond, "STARTED_S", 2)
     record = run_corner(tmp_path, action, settings=settings)
     assert subsecond.judge(check, record)["met"] is met
     for status in ("invalid", "failed"):

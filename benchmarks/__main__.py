@@ -29,13 +29,17 @@ ROWS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "sim": offline.simulator,
     "analysis": offline.analysis,
     "spf": offline.computation,
-    "scale": large.scale,
+    "scale": large.paced,
+    "scale-at-once": large.at_once,
 }
+_USUAL = [row for row in ROWS if row != "scale-at-once"]
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Measure each row beside its peer.")
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"{', '.join(ROWS)}; default: all")
+    parser.add_argument(
+        "rows", nargs="*", metavar="ROW", help=f"{', '.join(ROWS)}; default: all but the last"
+    )
     parser.add_argument("--family", choices=("ipv4", "ipv6"), default="ipv4", help="OSPFv2 (default) or v3")
     parser.add_argument("--repeat", type=int, default=3, metavar="N", help="rounds of each row (default: 3)")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the measured rows here")
@@ -53,7 +57,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     options, machine = _parse(argv), describe_machine()
-    wanted = [row for row in ROWS if row in (options.rows or ROWS)]
+    wanted = [row for row in ROWS if row in (options.rows or _USUAL)]
     figures: list[Figure] = []
     unmeasured = False
     with tempfile.TemporaryDirectory(prefix="routebench-") as scratch:

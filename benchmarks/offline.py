@@ -21,7 +21,7 @@ _LONGER = 10
 
 def _simulate(bench: Bench, scenario: Scenario, seed: int = 1) -> RunRecord:
     mesh24 = {"topology": "mesh24", "protocol": "ospf", "duration": f"{_DURATION_S}s"}
-    record = execute(plan_of(mesh24 | dict(scenario), "sim", seed), bench.new_folder("sim"))
+    record = execute(plan_of(mesh24 | scenario, "sim", seed), bench.new_folder("sim"))
     if record.row["status"] != "ok":
         raise RoutebenchError(f"the simulated run is {record.row['status']}: {record.row['reason']}")
     return record

@@ -15,7 +15,7 @@ from routebench.model.scenario import load_scenario
 from routebench.run.execute import execute
 from routebench.run.record import RunRecord
 
-Scenario = Mapping[str, Any]
+Scenario = dict[str, Any]
 
 _TRUSTED = ("ok", "unsettled")
 _PRODUCTS = {"frr": "FRR", "bird": "BIRD"}
@@ -76,7 +76,7 @@ class Bench:
             for impl, scenario in scenarios.items():
                 if len(runs[impl].valid) < rounds:
                     ospf = {"protocol": "ospf", "family": self.family, "profile": "fast"}
-                    plan = plan_of(ospf | dict(scenario(number)), seed=number + 1)
+                    plan = plan_of(ospf | scenario(number), seed=number + 1)
                     record = execute(plan, self.new_folder(f"{name}-{impl}"))
                     print(f"  {record.folder.name}: {record.row['status']}", file=sys.stderr)
                     trusted = record.row["status"] in _TRUSTED

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import inf, isnan, nan
+from math import ceil, inf, isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +42,12 @@ METHODS = {
     "detection": Method("blackhole"),
     "distance-vector": Method("blackhole"),
     "dropouts": Method("last", "adjacency_losses"),
-    "flapping": Method("last", "route_changes", speedup=2),
+    "flapping": Method("last", "route_changes", jobs=5, speedup=2),
     "slow-link": Method("last", "adjacency_losses", jobs=2),
+    "unanswered": Method("last"),
     "busy-router": Method("start", "timer_lateness_s", jobs=1),
     "refresh": Method("start", speedup=10),
-    "dead-router": Method("fail", "route_changes", speedup=2),
+    "dead-router": Method("fail", "route_changes", jobs=4, speedup=2),
     "small-change": Method("set", jobs=1),
     "prefix-change": Method("down", jobs=1),
     "large-change": Method("down", jobs=1),
@@ -68,13 +69,15 @@ ALSO = {
 }
 
 
-def run_plans(plans: Sequence[Plan], out: Path, jobs: int | None, second_try: bool = True) -> list[RunRecord]:
-    """A run that the machine made invalid is tried once more. Both tries stay in `out`."""
+def run_plans(plans: Sequence[Plan], out: Path, jobs: int, second_try: bool = True) -> list[RunRecord]:
+    """A run that the machine made invalid is tried once more, beside fewer others. Both tries are kept."""
     records = run_sweep(plans, out, jobs=jobs).records
     invalid = [place for place, record in enumerate(records) if record.row["status"] == "invalid"]
     if invalid and second_try:
         print(f"{len(invalid)} invalid, tried again: {records[invalid[0]].row['reason']}", file=sys.stderr)
-        again = run_sweep([plans[place] for place in invalid], Path(f"{out}-again"), jobs=jobs).records
+        again = run_sweep(
+            [plans[place] for place in invalid], Path(f"{out}-again"), jobs=ceil(jobs / 2)
+        ).records
         for place, record in zip(invalid, again, strict=True):
             records[place] = record
     return records

@@ -1,7 +1,7 @@
 description: A link of a ring loses carrier ten times in six seconds, and then stays up
 topology: ring5
 profile: fast
-duration: 44s
+duration: 40s
 quiet_window: 1s
 events:   # late enough for every back-off to have forgotten the start
   - {at: 16s, every: 600ms, until: 21.5s, link: [r1, r2], do: down}

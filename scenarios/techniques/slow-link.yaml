@@ -15,7 +15,5 @@ sweep:
   technique:
     "off": {}
     flood pacing 33 ms: {settings.ospf.flood_pacing: 33ms}
-    retransmission pacing 66 ms: {settings.ospf.retransmit_pacing: 66ms}
-    retransmission back-off: {settings.ospf.retransmit_backoff: {max: 4s}}
     congestion water marks: {settings.ospf.congestion: {}}
     any packet is a sign of life: {settings.ospf.any_packet_is_alive: true}

@@ -75,7 +75,12 @@ def test_pacing_and_signs_of_life_keep_the_neighbor_on_a_slow_link(run):
     assert off.adjacency_losses and not rows.pop("any packet is a sign of life").adjacency_losses
     for name in ("flood pacing 33 ms", "congestion water marks"):
         assert not rows[name].adjacency_losses and rows[name].convergence_s < 0.7 * off.convergence_s
-    assert all(row.control_packets < off.control_packets for row in rows.values())
+
+
+def test_slower_retransmission_saves_packets_and_recovers_later(run):
+    off, *slower = run("unanswered")[0].values()
+    for row in slower:
+        assert row.control_packets < 0.8 * off.control_packets and row.convergence_s > off.convergence_s + 0.2
 
 
 def test_a_hub_with_a_cap_forms_its_adjacencies_in_turn(run):

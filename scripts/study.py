@@ -30,7 +30,7 @@ def routebench(*arguments: str | Path) -> int:
     return subprocess.call([sys.executable, "-m", "routebench", *arguments])
 
 
-def _machine(manifest: dict[str, Any]) -> str:
+def describe_machine(manifest: dict[str, Any]) -> str:
     names = (line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name"))
     processor = next(names, ": unknown processor").partition(":")[2].strip()
     return f"{manifest['machine']['cores']} cores of {processor}, Linux {manifest['kernel']}"
@@ -52,7 +52,7 @@ def keep(name: str, size: str, arguments: list[str], out: Path) -> None:
         "what": f"{where}{f', SPED UP {speedup:g}x' if speedup != 1 else ''}, {len(manifests)} runs",
         "size": study.get(f"{size}_is", SIZES[size]),
         "command": shlex.join(["routebench", *arguments]),
-        "machine": _machine(manifests[0]),
+        "machine": describe_machine(manifests[0]),
         "versions": ", ".join(f"{tool} {version}" for tool, version in versions.items()),
         "date": manifests[0]["started"][:10],
     }

@@ -23,7 +23,7 @@ from routebench.model.scenario import load_scenario
 from routebench.report.wording import format_value
 from routebench.run.record import RunRecord
 from routebench.run.sweep import run_sweep
-from scripts.study import ROOT, _machine
+from scripts.study import ROOT, describe_machine
 
 SCENARIOS = ROOT / "scenarios/techniques"
 PAGE = ROOT / "docs/techniques.md"
@@ -187,7 +187,11 @@ def publish(target: str, table: pd.DataFrame, text: str, record: RunRecord, keep
     """Prints `text` under its provenance. With `keep` it also replaces the target's part of the page."""
     backend, manifest = record.row["backend"], record.manifest
     command = f"make {target} KEEP=1" + (f" BACKEND={backend}" if backend != "netns" else "")
-    where = "SIMULATED in virtual time" if backend == "sim" else f"On the kernel, with {_machine(manifest)}"
+    where = (
+        "SIMULATED in virtual time"
+        if backend == "sim"
+        else f"On the kernel, with {describe_machine(manifest)}"
+    )
     date = manifest["started"][:10]
     print(f"\n{where}.\n\n{text}")
     if keep:

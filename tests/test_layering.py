@@ -12,6 +12,7 @@ PURE_MODULES = {
         "abc",
         "array",
         "bisect",
+        "codecs",
         "collections",
         "contextlib",
         "dataclasses",

@@ -15,19 +15,11 @@ def line(**more):
 
 def test_one_seed_gives_one_timeline_in_any_process(tmp_path):
     def timelines(name, seed, hash_seed):
-        options = [
-            "--backend",
-            "sim",
-            "--seed",
-            seed,
-            "--set",
-            "link_defaults.loss=20%",
-            "--out",
-            tmp_path / name,
-        ]
-        options += ["--set", "traffic=[{from: first, to: last, rate: 1Mbit, pattern: poisson}]"]
-        command = [sys.executable, "-m", "routebench", "run", "demo", *options]
-        subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": hash_seed}, capture_output=True)
+        flow = {"from": "first", "to": "last", "rate": "1Mbit", "pattern": "poisson"}
+        options = {"backend": "sim", "seed": int(seed), "out": str(tmp_path / name)}
+        options["overrides"] = {"link_defaults.loss": "20%", "traffic": [flow]}
+        command = [sys.executable, "-c", f"import routebench; routebench.run_scenario('demo', **{options!r})"]
+        subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": hash_seed}, check=True)
         return [path.read_bytes() for path in sorted((tmp_path / name).glob("runs/*/timeline.jsonl"))]
 
     first = timelines("a", "7", "1")

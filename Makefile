@@ -47,7 +47,7 @@ kernel-test-setup: .venv/installed-dev
 	@scripts/install-packages $(KERNEL_TEST_PACKAGES)
 
 test-kernel: kernel-test-setup ## The tests that build labs, with FRR, BIRD, Mininet and Docker
-	$(BIN)/pytest -q -m 'kernel and not slow'
+	$(BIN)/pytest -q -n 2 -m 'kernel and not slow'
 
 test-slow: kernel-test-setup ## The long forms of the tests
 	$(BIN)/pytest -q -m slow --timeout 0

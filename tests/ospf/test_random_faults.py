@@ -124,7 +124,10 @@ def unreliable(sim, rng, loss, jitter):
     return delays
 
 
-@pytest.mark.parametrize("seed", seeds(16, 1000))
+FOLLOW_ONE_OPENING_TWICE = {124, 204}
+
+
+@pytest.mark.parametrize("seed", sorted({*seeds(16, 1000), *FOLLOW_ONE_OPENING_TWICE}))
 def test_all_is_right_once_faults_stop(seed):
     rng = Random(seed)
     topology, backbone = random_network(rng)

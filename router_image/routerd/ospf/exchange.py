@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _OPENING = INITIALIZE | MORE | MASTER
 _SEQUENCES = 1 << 32
+_OPENINGS_REMEMBERED = 16
 
 
 class Exchange:
@@ -36,6 +37,7 @@ class Exchange:
         self._sent = Description(0, 0, 0, 0, [])
         self._received: tuple[int, int, int] | None = None
         self._following = False  # the master has just opened afresh
+        self._followed: deque[int] = deque(maxlen=_OPENINGS_REMEMBERED)
         self._may_remind = False
         self._description_timer = engine.clock.timer(self._send_description)
         self._request_timer = engine.clock.timer(self._send_request)
@@ -138,19 +140,22 @@ class Exchange:
             self._description_timer.stop()
             neighbor.options = description.options
             neighbor.handle(Event.NEGOTIATION_DONE)
-            self._list_database()
+            # A master that took our earlier answer to this opening skips the new one as a copy.
+            self._list_database(flood_all=not master and description.sequence in self._followed)
+            if not master:
+                self._followed.append(description.sequence)
             self._accept(description, flags)
 
-    def _list_database(self) -> None:
+    def _list_database(self, flood_all: bool) -> None:
         """RFC 2328 10.3, NegotiationDone."""
         interface, retransmitter = self._interface, self._neighbor.retransmitter
         external = [self._engine.database.external] if interface.carries_externals else []
         for store in (interface.store, interface.area.store, *external):
             for lsa in filter(self._neighbor.understands, store.lsas.values()):
-                if lsa.flushed:
+                if lsa.flushed or flood_all:
                     retransmitter.unacknowledged[lsa.key] = lsa
                     retransmitter.await_acknowledgement([lsa])
-                else:
+                if not lsa.flushed:
                     self._to_describe.append((store, lsa.key))
 
     def _accept(self, description: Description, flags: int) -> None:

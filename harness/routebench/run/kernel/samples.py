@@ -13,8 +13,9 @@ from routebench.run.kernel.wiring import Node
 from routebench.run.timeline import TimelineWriter
 
 CONTROL_PROTOCOLS = (89, 88, 59)  # OSPF, EIGRP, and dopt's own packets, which hold nothing but its header
-CONTROL_UDP_PORTS = (520, 521, 3784, 3785, 4784)  # RIP, RIPng; BFD's control, echo and multihop
+CONTROL_UDP_PORTS = (520, 521, 3784, 4784)  # RIP, RIPng; BFD's control and multihop
 
+_ECHO_PORT = 3785
 _COUNTER = "control"
 _MEMORY_BUDGET_S = 0.005  # a sample: PSS walks the page tables, and holds up the router's page faults
 _BUSY_SHARE = 0.5  # of the cores
@@ -34,7 +35,7 @@ def _mean_wait(waited_s: float, wake_ups: int) -> float:
 class Meter:
     """One router's totals, over all its processes and restarts."""
 
-    def __init__(self, name: str, node: Node, daemon: Daemon) -> None:
+    def __init__(self, name: str, node: Node, daemon: Daemon, bfd: bool) -> None:
         self.name = name
         self._daemon = daemon
         self._readings: dict[int, tuple[float, float, int]] | None = None  # by pid; None while it is held
@@ -50,6 +51,13 @@ class Meter:
             nft.add_chain(nft.INET, "sent", nft.OUTPUT_HOOK),
             nft.set_rules(nft.INET, "sent", [kind + leaving + nft.count_in(_COUNTER) for kind in kinds]),
         ]
+        if (
+            bfd
+        ):  # an echo leaves by a packet socket, past the output hook: its neighbour counts it as it turns
+            requests += [
+                nft.add_chain(nft.INET, "echoed", nft.FORWARD_HOOK),
+                nft.set_rules(nft.INET, "echoed", [nft.udp_port_is(_ECHO_PORT) + nft.count_in(_COUNTER)]),
+            ]
         rtnl.send(self._nft, nft.transaction(requests), f"count the routing packets of {name}")
 
     def _read_processes(self) -> dict[int, tuple[float, float, int]]:

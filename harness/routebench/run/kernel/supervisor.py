@@ -18,6 +18,7 @@ from routebench.run.kernel.observer import Observer
 from routebench.run.kernel.samples import Meter
 from routebench.run.kernel.wiring import Node
 from routerd.linux import netlink
+from routerd.sections import is_switched_on
 
 Phase = Literal["absent", "loading", "held", "running", "ending"]
 
@@ -38,7 +39,8 @@ class Supervisor:
     ) -> None:
         self.name = router.name
         self.daemon = daemon
-        self.meter = Meter(router.name, node, daemon)
+        bfd = any(is_switched_on(router.config, "bfd", interface) for interface in router.config.interfaces)
+        self.meter = Meter(router.name, node, daemon, bfd)
         self.phase: Phase = "absent"
         self.failed = False
         self._family = plan.family

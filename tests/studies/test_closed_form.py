@@ -18,5 +18,5 @@ def test_ospf_loses_its_neighbor_as_often_as_the_closed_form_says(tmp_path, dead
     notes = (r for run in runs for r in read_timeline(run.folder / "timeline.jsonl") if r["kind"] == "note")
     expiries = sum(note["fields"].get("reason") == "dead timer" for note in notes)
     expected = SEEDS * HELLOS_OF_BOTH * LOSS**k * (1 - LOSS)
-    # An expiry while the adjacency is still down from the last one is not reported: a quarter of them at most.
+    # An expiry is not reported while the adjacency is still down from the last: a quarter at most.
     assert 0.75 * expected - 2 * sqrt(expected) < expiries < expected + 2 * sqrt(expected)

@@ -106,6 +106,11 @@ class Router:
         self.context.clock.now = now
         self.engine.data_sent(interface)
 
+    def sent_late(self, now: float, by: float) -> None:
+        self.context.clock.now = now
+        if self.context.liveness:
+            self.context.liveness.sent_late(by)
+
     def next_deadline(self) -> float:
         return self.context.clock.next_deadline()
 

@@ -55,7 +55,8 @@ class Daemon(Protocol):
 
     def take_notes(self) -> list[tuple[float, str, dict[str, Any]]]:
         """Notes since the last call, as (scenario time, name, fields). `late` (`by`, in real seconds) tells
-        of a timer that fired late, and `fault` (`reason`) of anything that spoils the run."""
+        of a timer that fired late, `bfd_late` the same of BFD's sender, and `fault` (`reason`) of anything
+        that spoils the run."""
 
     def show(self, topic: str) -> list[dict[str, Any]]: ...
 

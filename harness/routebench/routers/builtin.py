@@ -20,7 +20,7 @@ from routebench import __version__
 from routebench.errors import InputError, PrerequisiteError, RoutebenchError
 from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.base import Host
-from routebench.routers.process import ProcessHandle, end_of_log, with_cost
+from routebench.routers.process import ProcessHandle, children_of, end_of_log, with_cost
 from routerd import sections
 from routerd.core.settings import merge
 from routerd.linux.configfile import as_written
@@ -159,6 +159,7 @@ class BuiltinDaemon:
         self._orders: list[Message] = []  # given before it had loaded
         self._lines: Lines | None = None
         self._process: ProcessHandle | None = None
+        self._children: list[int] = []  # BFD's sender, which ends with the daemon
         self._listener: socket.socket | None = None  # until a container's daemon has called
         self._launcher: subprocess.Popen[bytes] | None = None
 
@@ -232,6 +233,7 @@ class BuiltinDaemon:
             elif "loaded" in message:
                 if not self._host.isolated:
                     self._process = ProcessHandle(message["loaded"])
+                self._children = children_of(self._process.pid) if self._process and message["forked"] else []
                 self._loaded = True
                 orders, self._orders = self._orders, []
                 for order in orders:
@@ -279,7 +281,7 @@ class BuiltinDaemon:
         return self._is_running()
 
     def pids(self) -> list[int]:
-        return [self._process.pid] if self._process and self._process.is_alive() else []
+        return [self._process.pid, *self._children] if self._process and self._process.is_alive() else []
 
     def set_cost(self, interface: str, cost: int) -> None:
         self._config = with_cost(self._config, interface, cost)
@@ -323,4 +325,5 @@ class BuiltinDaemon:
             self._launcher.kill()
             self._launcher.wait()
         self._lines = self._process = self._launcher = None
+        self._children = []
         self._loaded = False

@@ -60,3 +60,13 @@ def with_cost(config: RouterConfig, interface: str, cost: int) -> RouterConfig:
         dataclasses.replace(each, cost=cost) if each.name == interface else each for each in config.interfaces
     )
     return dataclasses.replace(config, interfaces=interfaces)
+
+
+def children_of(parent: int) -> list[int]:
+    """Not every kernel lists them."""
+    children = []
+    for pid in filter(str.isdigit, os.listdir("/proc")):
+        with suppress(OSError, IndexError):  # it has just ended
+            if int(Path("/proc", pid, "stat").read_bytes().rpartition(b")")[2].split()[1]) == parent:
+                children.append(int(pid))
+    return children

@@ -58,6 +58,11 @@ class BfdEngine(Engine):
     def interface_changed(self, old: Interface | None, new: Interface) -> None:
         for session in self._sessions_on(new.index):
             session.interface = new
+            session.hand_over()
+
+    def sent_late(self, by: float) -> None:
+        for session in self._by_neighbor.values():
+            session.sent_late(by)
 
     def _sessions_on(self, interface: int) -> list[Session]:
         return [session for (index, _), session in self._by_neighbor.items() if index == interface]
@@ -72,7 +77,7 @@ class BfdEngine(Engine):
         elif packet.hop_limit != HOP_LIMIT:
             self.context.drop("bad_hop_limit")
         elif session and packet.payload == session.steady_payload:
-            session.renew()
+            session.renew(packet.arrived)
         else:
             control = decode(packet.payload)
             session = self._select(packet.interface, control, session)
@@ -81,7 +86,7 @@ class BfdEngine(Engine):
             elif control.flags & AUTHENTICATED:
                 self.context.drop("bfd_authentication")
             else:
-                session.receive(control, packet.payload)
+                session.receive(control, packet.payload, packet.arrived)
 
     def _select(self, interface: int, control: Control, by_source: Session | None) -> Session | None:
         """RFC 5881 3 and 6."""

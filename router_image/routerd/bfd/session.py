@@ -22,7 +22,7 @@ from routerd.bfd.settings import Settings
 from routerd.core.address import Address, format_address
 from routerd.core.engine import Context, Row
 from routerd.core.interface import Interface
-from routerd.core.messages import Packet
+from routerd.core.messages import Offload, Packet
 
 _SLOW = 1_000_000  # RFC 5880 6.8.3
 _FAREWELLS = 3
@@ -64,6 +64,8 @@ class Session:
         self._may_postpone = False
         self._packet: Packet | None = None  # the last one sent, since the next is mostly the same
         self._packet_interface = interface
+        self._offloaded = context.offloads and self._settings.can_offload
+        self._offload = Offload(interface.index, discriminator)  # the last one given to the driver
         self.echo = Echo(
             context,
             pacer,
@@ -123,13 +125,13 @@ class Session:
         unconfirmed = self._polling and self.state == State.UP
         self._detection_rx = max(self._detection_rx, new.required_rx) if unconfirmed else new.required_rx
         self._payload = encode(new._replace(flags=new.flags | POLL) if self._polling else new)
-        if answer_poll:
-            self._send(encode(new._replace(flags=new.flags | FINAL)))
         if new != old:
             self._last_sent = self._clock.now
-            if not answer_poll:
-                self._send(self._payload)
-        self._schedule_sending()
+        self._schedule_sending()  # first, so that the driver repeats nothing old after what is new
+        if answer_poll:
+            self._send(encode(new._replace(flags=new.flags | FINAL)))
+        elif new != old:
+            self._send(self._payload)
         if not self._in_demand_mode or self._polling or self.echo.interval:
             self._demand_timer.stop()
         elif not self._demand_timer.running:
@@ -144,10 +146,31 @@ class Session:
         elif interval != self._send_interval:
             if self._last_sent == -inf:
                 self._last_sent = self._clock.now
-            due = self._pacer.next_time(self._last_sent, interval, self._settings.multiplier)
-            self._send_due = max(due, self._clock.now)
-            self._send_timer.start_at(self._send_due)
+            if not self._offloaded:
+                due = self._pacer.next_time(self._last_sent, interval, self._settings.multiplier)
+                self._send_due = max(due, self._clock.now)
+                self._send_timer.start_at(self._send_due)
         self._send_interval = interval
+        self.hand_over()
+
+    def hand_over(self) -> None:
+        """Tell a driver that offloads what has changed."""
+        if not self._offloaded:
+            return
+        offload = self._offload._replace(
+            packet=self._wrap(self._payload) if self._send_interval and self.interface.up else None,
+            interval=self._send_interval,
+            multiplier=self._settings.multiplier,
+            last_sent=self._last_sent,
+            expected=self.steady_payload,
+        )
+        if offload != self._offload:
+            self._offload = offload
+            self._context.outputs.append(offload)
+
+    def sent_late(self, by: float) -> None:
+        if self._offload.packet and by > self._send_interval:
+            self._allow_for_stall()
 
     def _send_periodic(self) -> None:
         now = self._last_sent = self._clock.now
@@ -158,20 +181,22 @@ class Session:
         self._send_timer.start_at(self._send_due)
 
     def _send(self, payload: bytes) -> None:
+        if self.interface.up:
+            self._context.outputs.append(self._wrap(payload))
+
+    def _wrap(self, payload: bytes) -> Packet:
         interface, packet = self.interface, self._packet
-        if not interface.up:
-            return
         if not packet or packet.payload is not payload or self._packet_interface is not interface:
             addresses = (interface.source, self.neighbor)
             packet = Packet(
                 CONTROL, interface.index, *addresses, payload, HOP_LIMIT, self.source_port, urgent=True
             )
             self._packet, self._packet_interface = packet, interface
-        self._context.outputs.append(packet)
+        return packet
 
     # What we hear
 
-    def receive(self, control: Control, payload: bytes) -> None:
+    def receive(self, control: Control, payload: bytes, arrived: float) -> None:
         """RFC 5880 6.8.6, from "Set bfd.RemoteDiscr"."""
         self._remote = control
         answered = self._polling and bool(control.flags & FINAL)
@@ -193,17 +218,18 @@ class Session:
         self._settle(answer_poll=bool(control.flags & POLL))
         if not self._in_demand_mode:  # 6.8.4
             self._detection_time = control.multiplier * max(self._detection_rx, control.desired_tx) / 1e6
-            self.renew()
+            self.renew(arrived)
         elif answered or not was_in_demand_mode or not self._detection_timer.running:
             self._await_final()
         steady = self.state == control.state == State.UP and not control.flags & (POLL | FINAL)
         self.steady_payload = payload if steady and not self._in_demand_mode else None
+        self.hand_over()
         if failed:
             self._report_failure()
 
-    def renew(self) -> None:
+    def renew(self, arrived: float = inf) -> None:
         self._may_postpone = True
-        self._detection_timer.start_at(self._clock.now + self._detection_time)
+        self._detection_timer.start_at(min(arrived, self._clock.now) + self._detection_time)
 
     # Detection
 
@@ -221,7 +247,7 @@ class Session:
         self._await_final()
 
     def _allow_for_stall(self) -> None:
-        """This process did not run for a while. A neighbour on the same machine may not have run either."""
+        """Our sender did not run for a while. A neighbour on the same machine may not have run either."""
         until = self._clock.now + self._detection_time / max(1, self._remote.multiplier)
         if self._may_postpone and self._detection_timer.deadline < until:
             self._may_postpone = False
@@ -262,6 +288,8 @@ class Session:
         self.echo.set_interval(0.0)
         for timer in (self._send_timer, self._detection_timer, self._demand_timer):
             timer.stop()
+        self._send_interval, self.steady_payload = 0.0, None
+        self.hand_over()
         if self.state != State.DOWN:
             self._enter(State.ADMIN_DOWN, Diagnostic.ADMINISTRATIVELY_DOWN)
             for _ in range(_FAREWELLS):

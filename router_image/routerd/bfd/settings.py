@@ -18,5 +18,10 @@ class Settings:
     echo: Annotated[bool, PER_INTERFACE] = False  # send echoes, and let the neighbour send its own
     echo_interval: Annotated[Interval | None, PER_INTERFACE] = None  # None: `interval`
 
+    @property
+    def can_offload(self) -> bool:
+        """Echoes and demand mode's polls need the engine itself to be on time."""
+        return not (self.echo or self.demand)
+
 
 PROFILES: dict[str, dict[str, Any]] = {"subsecond": {"interval": "20ms", "multiplier": 3}}

@@ -28,6 +28,9 @@ class Liveness(Protocol):
 
     def unwatch(self, interface: int, neighbor: Address) -> None: ...
 
+    def sent_late(self, by: float) -> None:
+        """From the driver: it is, or was, this late with the packets of an `Offload`."""
+
 
 class Context:
     """What the engines of one router share."""
@@ -46,6 +49,7 @@ class Context:
         self.clock = Clock()
         self.interfaces: dict[int, Interface] = {}
         self.liveness: Liveness | None = None
+        self.offloads = False  # whether the driver takes an `Offload`; it says so before the start
         self.counters: Counter[str] = Counter()
         self.outputs: list[Output] = []
         self.more_waiting = False  # more packets follow at once, and then `Engine.caught_up`

@@ -1,6 +1,7 @@
 """What passes between the engines and their driver."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any, NamedTuple
 
 from routerd.core.address import Address, Prefix
@@ -33,6 +34,7 @@ class Packet:
     via: Address | None = None  # hand it to this neighbour whatever the destination (BFD echo)
     urgent: bool = False  # sent ahead of, and once received handled ahead of, the rest (RFC 4222)
     ridden: bool = False  # received: it is a header taken off a data packet (dopt)
+    arrived: float = inf  # received: when, if it was left waiting as `Offload.expected`
 
 
 class NextHop(NamedTuple):
@@ -55,6 +57,18 @@ class Stamp(NamedTuple):
     header: bytes | None
 
 
+class Offload(NamedTuple):
+    """What the driver does for a BFD session until told otherwise. Only where `Context.offloads`."""
+
+    interface: int
+    session: int
+    packet: Packet | None = None  # send this again and again, with the jitter of RFC 5880 6.8.7
+    interval: float = 0.0
+    multiplier: int = 0
+    last_sent: float = -inf  # by the session itself
+    expected: bytes | None = None  # a received payload that may be left waiting until a timer is due
+
+
 class Note(NamedTuple):
     """Something that happened in the router, for the timeline. The driver adds the time.
 
@@ -67,7 +81,7 @@ class Note(NamedTuple):
     fields: dict[str, Any]  # JSON values
 
 
-Output = Packet | RouteChange | Stamp | Note
+Output = Packet | RouteChange | Stamp | Offload | Note
 
 
 class MalformedPacket(ValueError):

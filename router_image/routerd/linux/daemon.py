@@ -11,19 +11,22 @@ from collections.abc import Callable
 from importlib import import_module
 from math import inf
 from random import Random
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
+from routerd.bfd.packet import CONTROL as BFD_CONTROL
 from routerd.core.config import RouterConfig
 from routerd.core.engine import Row
 from routerd.core.interface import Interface
-from routerd.core.messages import Channel, Note, Packet, RouteChange, Stamp
+from routerd.core.messages import Channel, Note, Offload, Packet, RouteChange, Stamp
 from routerd.linux.kernel import Kernel
 from routerd.linux.poller import Poller
 from routerd.linux.sockets import READS_A_TURN, Sockets
-from routerd.linux.transport import StartError, Transport
+from routerd.linux.transport import LATE, StartError, Transport
 from routerd.router import Router
 
-_LATE = 0.001  # real seconds; a timer that fires later is reported
+if TYPE_CHECKING:
+    from routerd.linux.offload import OffloadedSockets
+
 _POLLS_BEFORE_TIMERS = 8  # a flood of packets must not starve the timers
 _OVERDUE = 0.2  # real seconds, after which a timer no longer waits for packets that came after it was due
 _LONGEST_BACKLOG = 4096  # packets; past this they are handled, however late the timers
@@ -48,13 +51,14 @@ class Daemon:
         self.poller = Poller()
         self.router = Router(config, random)
         self.counters = self.router.context.counters
-        self.released = False
+        self.released = self.failed = False
         self._journal = journal
         self._epoch = 0.0
         self._inbox: list[Packet] = []
         self._backlog: deque[Packet] = deque()
         self._stopping = False
-        self._worst_late = (-inf, 0.0)  # when it was reported, and by how much
+        self._worst_late: dict[str, tuple[float, float]] = {}  # by note: when it was made, and by how much
+        self.offloaded: OffloadedSockets | None = None
         self._transports = {channel: self._open_transport(channel) for channel in self.router.channels}
         self.kernel = Kernel(config, self.router.context.fib.installed, self._interface_changed, self._fault)
         self.poller.watch(self.kernel.listener.fileno(), self.kernel.read_news)
@@ -64,6 +68,12 @@ class Daemon:
         if channel.ip_protocol == socket.IPPROTO_DSTOPTS:
             datapath: Transport = import_module("routerd.linux.datapath").Datapath(self, channel)
             return datapath
+        if channel is BFD_CONTROL:
+            offloaded: OffloadedSockets = import_module("routerd.linux.offload").OffloadedSockets(
+                self, channel
+            )
+            self.offloaded, self.router.context.offloads = offloaded, True
+            return offloaded
         return Sockets(self, channel)
 
     # What the transports call.
@@ -82,6 +92,20 @@ class Daemon:
         if self.released:
             self.router.data_sent(self.now(), interface)
             self._act()
+
+    def count_unsent(self, error_number: int) -> None:
+        reason = _SEND_DROPS.get(error_number) or errno.errorcode.get(error_number, "error")
+        self.counters[f"unsent.{reason}"] += 1
+
+    def repeater_was_late(self, late: float) -> None:
+        now = self.now()
+        self._report_late("bfd_late", now, late)
+        self.router.sent_late(now, late * self.speedup)
+
+    def give_up(self, reason: str) -> None:
+        self._fault(reason)
+        self.failed = True
+        self.stop()
 
     # What its owner calls.
 
@@ -119,6 +143,10 @@ class Daemon:
         """Wait for the next thing to do, and do it."""
         router = self.router
         deadline = router.next_deadline() if self.released else inf
+        if self.offloaded:
+            self.offloaded.repeater.expect_daemon_by(
+                max(self._epoch + deadline / self.speedup, time.monotonic())
+            )
         if self._backlog:
             self.poller.poll()
             self._handle_inbox()
@@ -143,20 +171,29 @@ class Daemon:
                 break
         now = self.now()
         late = (now - self.router.next_deadline()) / self.speedup
-        if late > _LATE:
-            self._report_late(now, late)
+        if late > LATE:
+            self._report_late("late", now, late)
+        if self.offloaded:
+            self._catch_up_with(self.offloaded)
+            now = self.now()
         self.router.expire(now, due_by=heard_until)
         self._act()
+
+    def _catch_up_with(self, offloaded: OffloadedSockets) -> None:
+        for packet in offloaded.read_repeats():
+            self.router.receive(self.now(), packet)
+        if (late := offloaded.repeater.overdue()) > LATE:
+            self.repeater_was_late(late)
 
     def _is_overdue(self) -> bool:
         return self.now() - self.router.next_deadline() > _OVERDUE * self.speedup
 
-    def _report_late(self, now: float, late: float) -> None:
+    def _report_late(self, note: str, now: float, late: float) -> None:
         """Within a second, only what is worse than the last."""
-        moment, worst = self._worst_late
+        moment, worst = self._worst_late.get(note, (-inf, 0.0))
         if late > worst or now - moment > self.speedup:
-            self._worst_late = (now, late)
-            self._journal.note(now, "late", {"by": round(late, 6)})
+            self._worst_late[note] = (now, late)
+            self._journal.note(now, note, {"by": round(late, 6)})
 
     def _handle_inbox(self) -> None:
         """Urgent packets first. The rest stay in the backlog only where overdue timers may pass them."""
@@ -221,6 +258,9 @@ class Daemon:
                 self._journal.note(now, output.name, output.fields)
             elif isinstance(output, Stamp):
                 self._transports[self.router.engine.channels[0]].stamp(output)
+            elif isinstance(output, Offload):
+                assert self.offloaded
+                self.offloaded.offload(output)
             elif output.urgent:
                 self._send(output)
             else:
@@ -235,8 +275,7 @@ class Daemon:
         try:
             self._transports[packet.channel].send(packet)
         except OSError as error:
-            number = error.errno or 0
-            self.counters[f"unsent.{_SEND_DROPS.get(number) or errno.errorcode.get(number, 'error')}"] += 1
+            self.count_unsent(error.errno or 0)
 
 
 def _advice(error: OSError) -> str:

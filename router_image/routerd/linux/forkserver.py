@@ -21,6 +21,8 @@ def _preload(engines: list[str]) -> None:
         sections.engine_class(name)
     if "dopt" in engines:
         import_module("routerd.linux.datapath")
+    if "bfd" in engines:
+        import_module("routerd.linux.offload")
     modules = [import_module(sections.SECTIONS[name]) for name in (*engines, "bfd", "dampening", "fib")]
     for settings in (RouterConfig, InterfaceConfig, External, *(module.Settings for module in modules)):
         per_interface_keys(settings)  # reads the type hints, which are then cached

@@ -1,4 +1,4 @@
-"""The `routerd` command. Exit status: 0 on success, 1 when `show` gets no answer, 2 when it cannot start."""
+"""The `routerd` command. Exit status: 0 on success, 1 on a failure or no answer, 2 when it cannot start."""
 
 import argparse
 import json
@@ -85,7 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             config = _read_config(options.config)
             print(f"{config.protocol} on {config.family}: {', '.join(i.name for i in config.interfaces)}")
         else:
-            Standalone(lambda: _read_config(options.config), options.socket, options.verbose).run()
+            return Standalone(lambda: _read_config(options.config), options.socket, options.verbose).run()
     except (StartError, ControlError) as error:
         print(f"routerd: {error}", file=sys.stderr)
         return 2 if isinstance(error, StartError) else 1

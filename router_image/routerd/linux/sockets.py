@@ -6,6 +6,7 @@ import errno
 import socket
 import struct
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET, inet_ntop, inet_pton
+from typing import Any
 
 from routerd.core.address import Address, address_size, is_link_local, is_multicast
 from routerd.core.interface import Interface
@@ -25,7 +26,9 @@ _PATHS_KEPT = 1024
 _INT = struct.Struct("=i")
 
 _Ancillary = list[tuple[int, int, bytes]]
-_Path = tuple[socket.socket, _Ancillary, tuple[str, int], bool]  # with its target, and whether that is routed
+# The ancillary data, the target, and for a target that is routed the interface to bind to again; else 0.
+Way = tuple[_Ancillary, tuple[str, int], int]
+_Path = tuple[socket.socket, Way]
 
 _OPTIONS = {
     AF_INET: [
@@ -77,6 +80,22 @@ def _take_errors(sock: socket.socket) -> bool:
         found = True
 
 
+def transmit(sock: socket.socket, way: Way, payload: bytes) -> None:
+    ancillary, target, bound_to = way
+    if bound_to:
+        sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, 0)
+    try:
+        sock.sendmsg((payload,), ancillary, 0, target)
+    except OSError as error:
+        # An ICMP error about an earlier packet fails the next call, and this packet has not been tried.
+        if error.errno in (errno.ENOBUFS, errno.EAGAIN) or not _take_errors(sock):
+            raise
+        sock.sendmsg((payload,), ancillary, 0, target)
+    finally:
+        if bound_to:
+            sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, bound_to)
+
+
 class Sockets(Transport):
     def __init__(self, loop: Loop, channel: Channel) -> None:
         super().__init__(loop, channel)
@@ -98,6 +117,11 @@ class Sockets(Transport):
             self._join_groups(index)
 
     def _open(self, index: int, port: int) -> socket.socket:
+        sock = self._bind(index, port)
+        self.loop.watch(sock.fileno(), lambda: self._read(sock, index, port))
+        return sock
+
+    def _bind(self, index: int, port: int, *switched_on: int) -> socket.socket:
         kind = socket.SOCK_DGRAM if self._udp else socket.SOCK_RAW
         sock = socket.socket(self._family, kind | socket.SOCK_NONBLOCK, self.channel.ip_protocol)
         try:
@@ -105,6 +129,8 @@ class Sockets(Transport):
             for option in _OPTIONS[self._family]:
                 sock.setsockopt(*option)
             sock.setsockopt(SOL_SOCKET, socket.SO_PRIORITY, _TC_PRIO_INTERACTIVE)
+            for name in switched_on:
+                sock.setsockopt(SOL_SOCKET, name, 1)
             grow_receive_buffer(sock, _BUFFER)
             try:
                 sock.setsockopt(SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER)
@@ -117,7 +143,6 @@ class Sockets(Transport):
         except OSError:
             sock.close()
             raise
-        self.loop.watch(sock.fileno(), lambda: self._read(sock, index, port))
         return sock
 
     def _join_groups(self, index: int) -> None:
@@ -153,7 +178,6 @@ class Sockets(Transport):
             self.interface_removed(index)
 
     def _read(self, sock: socket.socket, index: int, port: int) -> None:
-        channel, deliver, ipv4 = self.channel, self.loop.deliver, self._family == AF_INET
         for attempt in range(READS_A_TURN):
             try:
                 payload, ancillary, _, sender = sock.recvmsg(65535, 128)
@@ -161,22 +185,33 @@ class Sockets(Transport):
                 if attempt == 0 or error.errno != errno.EAGAIN:
                     _take_errors(sock)
                 return
-            info, hop_limit = ancillary[0][2], _INT.unpack(ancillary[1][2])[0]
-            if ipv4:
-                arrived_on, destination = _INT.unpack_from(info)[0], info[8:]
-                if not self._udp:
-                    payload = payload[(payload[0] & 0x0F) * 4 :]
-            else:
-                arrived_on, destination = _INT.unpack_from(info, 16)[0], info[:16]
-            # Another interface's packet slips in while the socket is not bound to its own.
-            if arrived_on == index and port == channel.port:
-                source = inet_pton(self._family, sender[0])
-                deliver(Packet(channel, index, source, destination, payload, hop_limit, sender[1], port))
+            if port == self.channel.port and (packet := self._packet(index, payload, ancillary, sender)):
+                self.loop.deliver(packet)
+
+    def _packet(self, index: int, payload: bytes, ancillary: _Ancillary, sender: Any) -> Packet | None:
+        info, hop_limit = ancillary[0][2], _INT.unpack(ancillary[1][2])[0]
+        if self._family == AF_INET:
+            arrived_on, destination = _INT.unpack_from(info)[0], info[8:]
+            if not self._udp:
+                payload = payload[(payload[0] & 0x0F) * 4 :]
+        else:
+            arrived_on, destination = _INT.unpack_from(info, 16)[0], info[:16]
+        if (
+            arrived_on != index
+        ):  # another interface's packet slips in while the socket is not bound to its own
+            return None
+        channel, source = self.channel, inet_pton(self._family, sender[0])
+        return Packet(channel, index, source, destination, payload, hop_limit, sender[1], channel.port)
+
+    def _is_lent(self, index: int, port: int) -> bool:
+        """Whether another process holds this sender too, so that its port could not be bound again."""
+        return False
 
     def _sender(self, index: int, port: int) -> socket.socket:
         if (index, port) not in self._senders:
-            if len(self._senders) >= _SOURCE_PORTS_KEPT:
-                self._close(self._senders.pop(next(iter(self._senders))))
+            spare = (key for key in self._senders if not self._is_lent(*key))
+            if len(self._senders) >= _SOURCE_PORTS_KEPT and (oldest := next(spare, None)):
+                self._close(self._senders.pop(oldest))
             self._senders[index, port] = self._open(index, port)
         return self._senders[index, port]
 
@@ -197,21 +232,8 @@ class Sockets(Transport):
             packet.source_port,
             packet.destination_port,
         )
-        sock, ancillary, target, routed = self._paths.get(key) or self._paths.setdefault(
-            key, self._path(packet)
-        )
-        if routed:
-            sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, 0)
-        try:
-            sock.sendmsg((packet.payload,), ancillary, 0, target)
-        except OSError as error:
-            # An ICMP error about an earlier packet fails the next call, and this packet has not been tried.
-            if error.errno in (errno.ENOBUFS, errno.EAGAIN) or not _take_errors(sock):
-                raise
-            sock.sendmsg((packet.payload,), ancillary, 0, target)
-        finally:
-            if routed:
-                sock.setsockopt(SOL_SOCKET, _SO_BINDTOIFINDEX, index)
+        sock, way = self._paths.get(key) or self._paths.setdefault(key, self._path(packet))
+        transmit(sock, way, packet.payload)
 
     def _path(self, packet: Packet) -> _Path:
         """Worked out once: BFD sends the same way many times a second."""
@@ -222,4 +244,4 @@ class Sockets(Transport):
         target = (inet_ntop(self._family, packet.destination), packet.destination_port or self.channel.port)
         # At one hop nothing can be meant but the link, even with a neighbour from another subnet.
         routed = packet.hop_limit != 1 and not _is_on_link(self._interfaces[index], packet.destination)
-        return sock, _ancillary(packet.source, packet.hop_limit), target, routed
+        return sock, (_ancillary(packet.source, packet.hop_limit), target, index if routed else 0)

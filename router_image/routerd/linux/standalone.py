@@ -19,7 +19,7 @@ from routerd.linux.transport import StartError
 
 _SAVED_STATE = "ROUTERD_SAVED_STATE"  # from one process to the next, across a restart
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-_ROUTINE_NOTES = frozenset({"heard", "spf", "computed", "installed", "late"})
+_ROUTINE_NOTES = frozenset({"heard", "spf", "computed", "installed", "late", "bfd_late"})
 _CAP_NET_ADMIN, _CAP_NET_RAW = 1 << 12, 1 << 13
 
 
@@ -90,7 +90,7 @@ class Standalone:
                 self._restarting = True
                 self._daemon.stop(restart=True)
 
-    def run(self) -> None:
+    def run(self) -> int:
         relax_collector()
         for name in self._daemon.kernel.links.missing():
             self._log.note(time.time(), "waiting", {"interface": name, "reason": "no such interface yet"})
@@ -107,3 +107,4 @@ class Standalone:
             signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)  # until the next process can obey them
             os.execve(sys.executable, sys.orig_argv, os.environ | {_SAVED_STATE: json.dumps(saved)})
         self._daemon.kernel.withdraw_all()  # those of a restart that was told to stop instead
+        return int(self._daemon.failed)

@@ -1,7 +1,7 @@
 """A daemon that a supervisor holds, releases and listens to, over one socket. It ends with that socket.
 
 To the daemon: first {config, seed, speedup}; then {release, saved}, {stop}, {interface, cost} or {show}.
-From it: {loaded}, {notes}, {rows} or {error} for each `show`, and {saved} as its last word.
+From it: {loaded, forked}, {notes}, {rows} or {error} for each `show`, and {saved} as its last word.
 """
 
 import gc
@@ -71,7 +71,7 @@ class _Supervised:
             self._supervisor.send(answer(daemon, order["show"]))
 
     def run(self) -> None:
-        self._supervisor.send({"loaded": os.getpid()})
+        self._supervisor.send({"loaded": os.getpid(), "forked": bool(self._daemon.offloaded)})
         try:
             saved = self._daemon.run()
         finally:

@@ -10,6 +10,8 @@ from routerd.core.interface import Interface
 from routerd.core.messages import Channel, Packet, Stamp
 from routerd.router import Router
 
+LATE = 0.001  # real seconds; a timer that fires later is reported
+
 
 class StartError(Exception):
     """The daemon cannot run here. The message gives the fix."""
@@ -33,6 +35,18 @@ class Loop(Protocol):
 
     def data_sent(self, interface: int) -> None:
         """Tell the router that data has left with this interface's stamp."""
+
+
+class OffloadLoop(Loop, Protocol):
+    """What offload.py needs besides."""
+
+    def now(self) -> float: ...
+
+    def count_unsent(self, error_number: int) -> None: ...
+
+    def repeater_was_late(self, late: float) -> None: ...
+
+    def give_up(self, reason: str) -> None: ...
 
 
 class Transport(ABC):

@@ -29,6 +29,7 @@ LIMITS = {
     "observer_stall": Limit(0.5, 2.0, "the observer stood still for {}"),
     "event_lateness": Limit(0.5, 2.0, "an event or a router's start came {} late"),
     "timer_lateness": Limit(2.0, 2.0, "a router's timer fired {} late"),
+    "bfd_lateness": Limit(2.0, 2.0, "a router's BFD packets left {} late"),
     "cpu_wait": Limit(0.02, 0.2, "the routers waited {} for a CPU each time that they woke"),
     "cpu_stall": Limit(0.1, 1.0, "in their worst second the routers waited {} for a CPU at each wake-up"),
     "probe_lateness": Limit(0.05, 0.5, "a probe at the edge of an outage left {} late"),
@@ -46,22 +47,23 @@ AMOUNTS = {  # what is not a time: its limit, and the complaint
 }
 
 
-def _hold_time(config: RouterConfig, interface: InterfaceConfig) -> float:
-    """How long a neighbour may be silent."""
+def _hold_time(config: RouterConfig, interface: InterfaceConfig, offloaded: bool) -> float:
+    """How long a neighbour may be silent. Without `offloaded`, in what the daemon itself sends."""
     hold: float = getattr(read_settings(config, config.protocol, interface), HOLD_SETTING[config.protocol])
     if is_switched_on(config, "bfd", interface):
         bfd = read_settings(config, "bfd", interface)
-        hold = min(hold, bfd.interval * bfd.multiplier)
+        if offloaded or not bfd.can_offload:
+            hold = min(hold, bfd.interval * bfd.multiplier)
     return hold
 
 
-def _shortest_hold_time(plan: Plan) -> float:
+def _shortest_hold_time(plan: Plan, offloaded: bool) -> float:
     distinct = {
         repr((router.config.settings, interface.settings)): (router.config, interface)
         for router in plan.routers
         for interface in router.config.interfaces
     }
-    return min((_hold_time(*each) for each in distinct.values()), default=float("inf"))
+    return min((_hold_time(*each, offloaded) for each in distinct.values()), default=float("inf"))
 
 
 class Health:
@@ -72,8 +74,9 @@ class Health:
             name: min(limit.real_s, limit.scenario_s / plan.speedup) for name, limit in LIMITS.items()
         }
         # A hello that is late by much of the hold time ends an adjacency that the scenario did not touch.
-        harmless = _shortest_hold_time(plan) / 2 / plan.speedup
-        self.limits["timer_lateness"] = min(self.limits["timer_lateness"], harmless)
+        for name, offloaded in (("timer_lateness", False), ("bfd_lateness", True)):
+            harmless = _shortest_hold_time(plan, offloaded) / 2 / plan.speedup
+            self.limits[name] = min(self.limits[name], harmless)
         self.worst = dict.fromkeys(LIMITS, 0.0)
         self.amounts: dict[str, float] = {}
         self.overruns = 0

@@ -267,6 +267,8 @@ class Lab:
                 self._timeline.note(t, name, note, fields)
                 if note == "late":
                     self._health.measure("timer_lateness", fields["by"])
+                elif note == "bfd_late":
+                    self._health.measure("bfd_lateness", fields["by"])
                 elif note == "fault":
                     self._timeline.problem(t, "invalid", f"{name}: {fields['reason']}")
 

@@ -65,7 +65,9 @@ class Meter:
         for pid in self._daemon.pids():
             waited_ns = wake_ups = 0
             with suppress(OSError):  # it has just ended, or the kernel keeps no such figures
-                _, waited_ns, wake_ups = map(int, _read(f"/proc/{pid}/schedstat").split())
+                # One with real-time priority never waits, and its wake-ups would hide that the others do.
+                if os.sched_getscheduler(pid) != os.SCHED_FIFO:
+                    _, waited_ns, wake_ups = map(int, _read(f"/proc/{pid}/schedstat").split())
             with suppress(OSError):
                 readings[pid] = (system.cpu_seconds(pid), waited_ns / 1e9, wake_ups)
         return readings

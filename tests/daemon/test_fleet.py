@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -17,8 +18,8 @@ from tests.daemon.network import in_namespaces, network, wait_for
 SECRET = "never-on-disk"
 
 
-def plan_pair():
-    settings = {"rip": {"keys": [{"secret": SECRET}]}}
+def plan_pair(**more):
+    settings = {"rip": {"keys": [{"secret": SECRET}]}} | more
     scenario = {"topology": "line2", "protocol": "rip", "family": "ipv4", "profile": "fast", "duration": "9s"}
     return plan_runs(load_scenario(scenario | {"settings": settings}))[0]
 
@@ -84,3 +85,18 @@ def test_a_daemon_is_held_released_stopped_and_killed(isolated, tmp_path):
         assert faults == ["its daemon died while stopping"]
     assert second.pids() == []
     assert [path for path in folder.rglob("*") if not path.is_dir()] == []
+
+
+@pytest.mark.parametrize("isolated", [False, True])
+@in_namespaces
+def test_bfds_sender_is_among_the_processes_that_are_metered(isolated, tmp_path):
+    os.environ["PATH"] += os.pathsep + os.path.dirname(sys.executable)
+    a, _ = network("ipv4", (1, 2))
+    a.isolated = isolated
+    plan = plan_pair(bfd={"enabled": True})
+    with closing(builtin.open_fleet(plan, tmp_path)) as fleet:
+        daemon = fleet.daemon(plan.routers[0], a)
+        daemon.load()
+        wait_for(daemon.is_loaded)
+        _, sender = daemon.pids()
+        wait_for(lambda: Path(f"/proc/{sender}/comm").read_text() == "routerd-bfd\n")

@@ -124,6 +124,7 @@ class _Child:
         self._pacer = Pacer(Random())
         self._streams: dict[int, _Stream] = {}
         self._late = 0.0
+        self._reported = (-inf, 0.0)  # when, and how late
         self._errors: list[int] = []
 
     def run(self) -> None:
@@ -136,7 +137,7 @@ class _Child:
             else:
                 self._send_due()
                 self._late = max(self._late, time.monotonic() - due)
-            if self._late > LATE or self._errors:
+            if self._errors or (self._late > LATE and self._is_news()):
                 self._report()
 
     def _obey(self) -> None:
@@ -165,6 +166,15 @@ class _Child:
                         transmit(stream.socket, way, payload)
                 except OSError as error:
                     self._errors.append(error.errno or 0)
+
+    def _is_news(self) -> bool:
+        """A report wakes the daemon. Within a second it gets only what is worse, or has cost a packet."""
+        late, (moment, worst), now = self._late, self._reported, time.monotonic()
+        if late > worst or now - moment > 1:
+            self._reported = (now, late)
+        elif all(late <= stream.order.interval for stream in self._streams.values()):
+            self._late = 0.0
+        return bool(self._late)
 
     def _report(self) -> None:
         with suppress(BlockingIOError):  # it goes with the next

@@ -31,6 +31,12 @@ def timerfd_set(fd: int, moment: float) -> None:
     _checked(_timerfd_settime(fd, _TFD_TIMER_ABSTIME, _ITIMERSPEC.pack(0, 0, seconds, nanoseconds), None))
 
 
+def receive_many(fd: int, headers: "ctypes.Array[ctypes.c_char]", most: int) -> int:
+    """recvmmsg(2). Returns how many datagrams it read, which is 0 on any error."""
+    count: int = _libc.recvmmsg(fd, headers, most, 0, None)
+    return max(count, 0)
+
+
 def enter_network_namespace(fd: int) -> None:
     _checked(_libc.setns(fd, CLONE_NEWNET))
 

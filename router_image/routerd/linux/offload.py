@@ -13,12 +13,11 @@ from math import inf
 from routerd.core.interface import Interface
 from routerd.core.messages import Channel, Offload, Packet
 from routerd.linux.repeater import Order, Repeater
+from routerd.linux.repeats import SO_TIMESTAMPNS, RepeatReader, parse
 from routerd.linux.socketfilter import JUMP_IF_EQUAL, LOAD_WORD, RETURN, Instruction, attach_steering
-from routerd.linux.sockets import READS_A_TURN, Sockets
+from routerd.linux.sockets import Sockets
 from routerd.linux.transport import LATE, OffloadLoop
 
-_SO_TIMESTAMPNS = 35
-_TIMESPEC = struct.Struct("ll")
 _WORDS = struct.Struct("!6I")  # a control packet
 _LISTENER, _QUIET = range(2)  # in the order of binding
 _MOST_EXPECTED = 64  # an interface, since a program's size is limited; further sessions wake the daemon
@@ -39,6 +38,7 @@ class OffloadedSockets(Sockets):
     def __init__(self, loop: OffloadLoop, channel: Channel) -> None:
         super().__init__(loop, channel)
         self.repeater = Repeater()
+        self._reader = RepeatReader()
         self._quiet: dict[int, socket.socket] = {}
         self._offloads: dict[tuple[int, int], Offload] = {}  # by interface and session
         self._clock_offset = -inf  # of the router's clock from the wall clock, at the last reading
@@ -50,7 +50,7 @@ class OffloadedSockets(Sockets):
         if index not in self._quiet:
             # Only now that it is bound, so that a port which another daemon holds is still refused.
             self._listeners[index].setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
-            self._quiet[index] = self._bind(index, self.channel.port, socket.SO_REUSEPORT, _SO_TIMESTAMPNS)
+            self._quiet[index] = self._bind(index, self.channel.port, socket.SO_REUSEPORT, SO_TIMESTAMPNS)
             self._steer(index)
 
     def interface_removed(self, index: int) -> None:
@@ -133,18 +133,9 @@ class OffloadedSockets(Sockets):
 
     def _read_quiet(self, index: int, offset: float) -> Iterator[Packet]:
         """Of packets that are alike, only the last."""
-        sock, latest = self._quiet[index], {}
-        for _ in range(READS_A_TURN):
-            try:
-                payload, ancillary, _, sender = sock.recvmsg(256, 160)
-            except OSError:
-                break
-            alike = (payload, sender, ancillary[-1])  # the last is the hop limit
-            if alike in latest:
-                self.loop.counters["received"] += 1
-            latest[alike] = ancillary
-        for (payload, sender, _), (stamp, *ancillary) in latest.items():
-            if packet := self._packet(index, payload, ancillary, sender):
-                seconds, nanoseconds = _TIMESPEC.unpack(stamp[2])
-                packet.arrived = offset + (seconds + nanoseconds / 1e9) * self.loop.speedup
+        count, latest = self._reader.read(self._quiet[index])
+        self.loop.counters["received"] += count - len(latest)
+        for kind, stamp in latest.items():
+            if packet := self._packet(index, *parse(kind, self._family)):
+                packet.arrived = offset + stamp * self.loop.speedup
                 yield packet

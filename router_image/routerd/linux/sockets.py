@@ -25,9 +25,9 @@ _SOURCE_PORTS_KEPT = 256
 _PATHS_KEPT = 1024
 _INT = struct.Struct("=i")
 
-_Ancillary = list[tuple[int, int, bytes]]
+Ancillary = list[tuple[int, int, bytes]]
 # The ancillary data, the target, and for a target that is routed the interface to bind to again; else 0.
-Way = tuple[_Ancillary, tuple[str, int], int]
+Way = tuple[Ancillary, tuple[str, int], int]
 _Path = tuple[socket.socket, Way]
 
 _OPTIONS = {
@@ -49,7 +49,7 @@ _OPTIONS = {
 }
 
 
-def _ancillary(source: Address, hop_limit: int) -> _Ancillary:
+def _ancillary(source: Address, hop_limit: int) -> Ancillary:
     if len(source) == 4:
         return [
             (IPPROTO_IP, _IP_PKTINFO, bytes(4) + source + bytes(4)),
@@ -188,7 +188,7 @@ class Sockets(Transport):
             if port == self.channel.port and (packet := self._packet(index, payload, ancillary, sender)):
                 self.loop.deliver(packet)
 
-    def _packet(self, index: int, payload: bytes, ancillary: _Ancillary, sender: Any) -> Packet | None:
+    def _packet(self, index: int, payload: bytes, ancillary: Ancillary, sender: Any) -> Packet | None:
         info, hop_limit = ancillary[0][2], _INT.unpack(ancillary[1][2])[0]
         if self._family == AF_INET:
             arrived_on, destination = _INT.unpack_from(info)[0], info[8:]

@@ -84,7 +84,8 @@ class Source:
         return silence * silence / (2 * frame) if silence < frame else silence - frame / 2
 
     def send_due(self, now: float) -> None:
-        due, gap = self.due, self._gap
+        waiting_since = due = self.due
+        gap = self._gap
         if now - due > self._catch_up:
             skipped = int((min(now - self._catch_up, self._stop) - due) / gap)
             self._missed += skipped
@@ -112,8 +113,9 @@ class Source:
         self._room += self._room_in(now - self._last)
         self._last = now
         self.due = due if due < self._stop else inf
-        if self.flow.probe and now - first > _STALL_S:
-            self.stalls.append((first, now))
+        # By a fresh reading: the stall may have come between `now` and the sending.
+        if self.flow.probe and (left := monotonic()) - waiting_since > _STALL_S:
+            self.stalls.append((waiting_since, left))
 
     def _resend(self, stream: socket.socket, packet: bytes, count: int, error: OSError) -> None:
         """The error told of an earlier packet, or this kernel segments only with checksum offload."""

@@ -170,7 +170,7 @@ with socket.socket(socket.AF_UNIX) as sock:
     sock.connect("\\0" + sys.argv[1])
     try:
         sock.sendall(b' {"ask": "facts"}\\n')
-        print(sock.recv(100))
+        print(sock.makefile("rb").readline())
     except ConnectionError:
         print(b"")
 """

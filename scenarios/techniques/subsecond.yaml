@@ -5,7 +5,7 @@ protocol: ospf
 profile: subsecond
 duration: 316s
 quiet_window: 500ms
-# One by one: on two cores, 24 routers that start at once would hold up each other's BFD timers.
+# One by one: on two cores, 24 routers that start at once would hold each other up.
 routers:
   BACK_1: {start: 0s}
   BACK_2: {start: 0.6s}

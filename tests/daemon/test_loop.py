@@ -4,10 +4,12 @@ import json
 import os
 import socket
 import time
+from collections import defaultdict
 from random import Random
 
 import pytest
 
+from routebench.run.kernel.probes import probe_kernel
 from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.settings import read
@@ -182,5 +184,28 @@ def test_the_control_socket_refuses_another_user():
         os.seteuid(0)
         client.sendall(b'{"show": "routes"}\n')
         assert converse(a, client) == {"error": "the daemon belongs to another user; ask as that user"}
+
+    attempt()
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("lfa", [True, False])
+def test_only_a_router_with_alternates_hears_of_carrier_at_real_time_priority(lfa):
+    require(not probe_kernel()["real-time"], "real-time priority is not allowed here")
+
+    def real_time():
+        return os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO
+
+    @in_namespaces
+    def attempt():
+        a, b = (Stepped(node, ospf={"spf": {"lfa": lfa}}) for node in network("ipv4", (1, 2)))
+        priorities = defaultdict(set)
+        a.note = lambda now, name, fields: priorities[name].add(real_time())
+        run_until(lambda: "installed" in priorities, a, b)
+        assert set.union(*priorities.values()) == {False}
+        b.node.ip("link set eth1 down")
+        run_until(lambda: "carrier" in priorities, a)
+        assert priorities["carrier"] == {lfa}
+        assert not real_time()
 
     attempt()

@@ -107,6 +107,11 @@ class Engine(ABC):
         """Whether every packet that keeps a neighbour alive is urgent, so that timers may pass the rest."""
         return False
 
+    @property
+    def has_alternates(self) -> bool:
+        """Whether it mends routes as it hears of a lost carrier, so that the news is worth hurrying."""
+        return False
+
     def data_sent(self, interface: int) -> None:  # noqa: B027
         """Data has just left with this interface's `Stamp`."""
 

@@ -62,6 +62,8 @@ class Daemon:
         self._transports = {channel: self._open_transport(channel) for channel in self.router.channels}
         self.kernel = Kernel(config, self.router.context.fib.installed, self._interface_changed, self._fault)
         self.poller.watch(self.kernel.listener.fileno(), self.kernel.read_news)
+        if self.router.engine.has_alternates:
+            self.poller.hurry(self.kernel.listener.fileno())
         self.kernel.read_interfaces()
 
     def _open_transport(self, channel: Channel) -> Transport:

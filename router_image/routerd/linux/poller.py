@@ -1,10 +1,14 @@
 """Waits for descriptors and one deadline."""
 
+import os
 import select
 from collections.abc import Callable
 from math import inf
 
 from routerd.linux import libc
+
+_REAL_TIME = (os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+_ORDINARY = (os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
 
 
 class Poller:
@@ -15,6 +19,7 @@ class Poller:
         self._callbacks: dict[int, Callable[[], object]] = {}
         self._timer = libc.timerfd_create()
         self._armed = inf
+        self._hurried: int | None = None
         self._epoll.register(self._timer, select.EPOLLIN | select.EPOLLET)
 
     def watch(self, fd: int, callback: Callable[[], object], events: int = select.EPOLLIN) -> None:
@@ -25,12 +30,31 @@ class Poller:
         self._epoll.unregister(fd)
         del self._callbacks[fd]
 
+    def hurry(self, fd: int) -> None:
+        """Sleep at real-time priority, where that is allowed, and keep it only for this one's callback."""
+        if os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_OTHER:  # else its owner has chosen
+            self._hurried = fd
+
     def wait(self, deadline: float) -> None:
         """Run the callbacks of what becomes ready by `deadline`, on the monotonic clock."""
         if deadline != self._armed and deadline != inf:
             libc.timerfd_set(self._timer, deadline)
             self._armed = deadline
-        self._dispatch(self._epoll.poll(-1, 128))
+        self._dispatch(self._epoll.poll(-1, 128) if self._hurried is None else self._sleep_alert())
+
+    def _sleep_alert(self) -> list[tuple[int, int]]:
+        try:
+            os.sched_setscheduler(0, *_REAL_TIME)
+        except PermissionError:
+            self._hurried = None
+            return []
+        try:
+            events = dict(self._epoll.poll(-1, 128))
+            if self._hurried in events:
+                self._dispatch([(self._hurried, events.pop(self._hurried))])
+            return list(events.items())
+        finally:
+            os.sched_setscheduler(0, *_ORDINARY)
 
     def poll(self) -> bool:
         """Run the callbacks of what is ready now, and say whether there were any."""

@@ -266,6 +266,10 @@ class OspfEngine(Engine):
             interface.authenticator.overhead for interface in self.interfaces.values()
         )
 
+    @property
+    def has_alternates(self) -> bool:
+        return self.settings.spf.lfa
+
     def receive(self, packet: Packet) -> None:
         interface = self.interfaces.get(packet.interface)
         if interface is None:

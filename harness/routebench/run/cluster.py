@@ -90,6 +90,9 @@ class ClusterWorkers:
     def _gone(self) -> PrerequisiteError:
         return PrerequisiteError(f"the scheduler at {self._address} is gone; restart it and add --resume")
 
+    def has_room(self) -> bool:
+        return len(self._pending) < self.capacity
+
     def submit(self, plan: Plan, folder: Path) -> None:
         key = f"routebench-{uuid4().hex}"
         self._pending[self._client.submit(_run_and_pack, plan, folder.name, __version__, key=key)] = (

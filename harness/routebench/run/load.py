@@ -9,6 +9,7 @@ from routebench.model.plan import Plan
 _ROUTERS_A_CORE = 8  # beyond this they queue for the CPU after an event, and that would be measured
 _SETUP_S = {"netns": 1.0, "mininet": 3.0, "docker": 3.0}
 _SETUP_S_A_ROUTER = {"netns": 0.02, "mininet": 0.1, "docker": 1.0}
+_HEAD_START_S_A_ROUTER = 0.15
 _SIMULATED_PORT_SECONDS_A_SECOND = {"default": 40_000, "fast": 10_000, "subsecond": 600}
 
 
@@ -24,15 +25,31 @@ def default_jobs(plans: Collection[Plan]) -> int:
     return max(1, min(len(plans), cores // max(map(_cores_needed, plans), default=1)))
 
 
+def head_start_s(plan: Plan, jobs: int) -> float:
+    """The real time that a lab runs before the next is built, where labs outnumber the cores.
+
+    Labs that start together would also converge together, after each event, and measure each other.
+    """
+    if plan.backend == "sim" or jobs * _cores_needed(plan) <= len(os.sched_getaffinity(0)):
+        return 0.0
+    return _HEAD_START_S_A_ROUTER * len(plan.routers)
+
+
+def _setup_s(plan: Plan) -> float:
+    return _SETUP_S[plan.backend] + _SETUP_S_A_ROUTER[plan.backend] * len(plan.routers)
+
+
 def _seconds(plan: Plan) -> float:
     if plan.backend == "sim":
         return 0.15 + plan.duration * len(plan.port) / _SIMULATED_PORT_SECONDS_A_SECOND[plan.profile]
-    setup = _SETUP_S[plan.backend] + _SETUP_S_A_ROUTER[plan.backend] * len(plan.routers)
-    return setup + plan.duration / plan.speedup
+    return _setup_s(plan) + plan.duration / plan.speedup
 
 
 def estimate_seconds(plans: Collection[Plan], jobs: int) -> float:
-    lanes = [0.0] * jobs
+    lanes, earliest = [0.0] * jobs, 0.0
     for plan in plans:
-        lanes[lanes.index(min(lanes))] += _seconds(plan)
+        begins = max(min(lanes), earliest)
+        lanes[lanes.index(min(lanes))] = begins + _seconds(plan)
+        if head_start := head_start_s(plan, jobs):
+            earliest = begins + _setup_s(plan) + head_start
     return max(lanes)

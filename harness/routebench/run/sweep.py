@@ -74,7 +74,7 @@ def _drain(folder: ResultFolder, workers: Workers, listener: Listener) -> None:
     listener.planned(folder.path, total, done, workers.capacity, estimate)
     waiting = deque(unfinished.items())
     while waiting or running:
-        while waiting and running < workers.capacity:
+        while waiting and workers.has_room():
             name, plan = waiting.popleft()
             workers.submit(plan, folder.run_folder(name))
             running += 1

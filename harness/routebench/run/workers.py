@@ -14,6 +14,7 @@ from typing import NoReturn, Protocol
 
 from routebench.model.plan import Plan
 from routebench.run.execute import execute, record_failure
+from routebench.run.load import head_start_s
 from routebench.run.record import RESULT_FILE, RunRecord
 
 _PR_SET_PDEATHSIG = 1
@@ -23,6 +24,9 @@ _SECONDS = struct.Struct("d")
 
 class Workers(Protocol):
     capacity: int
+
+    def has_room(self) -> bool:
+        """Whether another run may start now."""
 
     def submit(self, plan: Plan, folder: Path) -> None: ...
 
@@ -63,6 +67,9 @@ class _Job:
     clock: mmap.mmap  # shared: the scenario time that the run has reached
     process: BaseProcess
 
+    def reached(self) -> float:
+        return float(_SECONDS.unpack_from(self.clock)[0])
+
     def record(self) -> RunRecord:
         code = self.process.exitcode or 0
         self.process.close()
@@ -77,6 +84,12 @@ class LocalWorkers:
     def __init__(self, jobs: int) -> None:
         self.capacity = jobs
         self._jobs: list[_Job] = []
+
+    def has_room(self) -> bool:
+        return len(self._jobs) < self.capacity and all(
+            max(job.reached(), 0) >= head_start_s(job.plan, self.capacity) * job.plan.speedup
+            for job in self._jobs
+        )
 
     def submit(self, plan: Plan, folder: Path) -> None:
         clock = mmap.mmap(-1, _SECONDS.size)
@@ -96,7 +109,7 @@ class LocalWorkers:
         return []
 
     def progress(self) -> float:
-        shares = (_SECONDS.unpack_from(job.clock)[0] / job.plan.duration for job in self._jobs)
+        shares = (job.reached() / job.plan.duration for job in self._jobs)
         return float(sum(min(max(share, 0.0), 1.0) for share in shares))
 
     def close(self) -> None:

@@ -15,6 +15,7 @@ from routebench.analysis.metrics import measure
 from routebench.backends.base import TIMELINE_FILE
 from routebench.run.kernel.errors import LabError
 from tests.kernel.labs import BRISK_RIP, SILENT, descendants, live, pids_named, run, wait_for
+from tests.support import require_command
 
 pytestmark = pytest.mark.kernel
 
@@ -77,6 +78,16 @@ def test_a_router_that_still_hangs_at_the_end_is_heard_out(tmp_path):
         waking.join()
     assert metrics.status == "invalid"
     assert "timer fired" in metrics.reason
+
+
+@pytest.mark.parametrize(("impl", "program"), [("frr", "ripngd"), ("bird", "bird")])
+def test_another_router_that_hangs_fails_the_run(impl, program, tmp_path):
+    require_command(program)
+    with live({"topology": "line2", "routers": {"r1": {"impl": impl}}}, tmp_path) as lab:
+        wait_for(lambda: lab.pings("r1", "r2"))
+        os.kill(*pids_named(program, lab.keeper.pid), signal.SIGSTOP)
+        with pytest.raises(LabError, match=r"r1.*stopped answering"):
+            lab.metrics()
 
 
 def test_a_live_lab_that_could_not_write_for_a_while_is_invalid(tmp_path):

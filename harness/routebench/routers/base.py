@@ -26,7 +26,7 @@ class Host(Protocol):
 
 
 class Daemon(Protocol):
-    """One router's software, through all its restarts. Apart from `load` and `show`, no call waits."""
+    """One router's software, through all its restarts. Only `load`, `show` and `answers` wait."""
 
     def load(self) -> None:
         """Start the process and hold its protocol. Called again after each `stop` or `kill`, ahead of
@@ -59,6 +59,9 @@ class Daemon(Protocol):
         that spoils the run."""
 
     def show(self, topic: str) -> list[dict[str, Any]]: ...
+
+    def answers(self) -> bool:
+        """Whether each of its processes replies to a question. `take_notes` then has all that they know."""
 
     def last_words(self) -> str:
         """The end of its log, for the reason of a failed run."""

@@ -307,6 +307,14 @@ class BuiltinDaemon:
         rows: list[dict[str, Any]] = self._answers[0]["rows"]
         return rows
 
+    def answers(self) -> bool:
+        try:
+            for _ in range(2):  # it may give the first answer before it looks at its timers, and so is late
+                self.show("counters")
+        except RoutebenchError:
+            return False
+        return True
+
     def last_words(self) -> str:
         if self._launcher:  # a container's output is whole once this has ended
             with suppress(subprocess.TimeoutExpired):

@@ -25,6 +25,7 @@ from routebench.routers.process import end_of_log, with_cost
 
 Job = Iterator[None]
 _PATIENCE = 30.0
+_HUNG = 5.0
 _SEARCHED_TOO = ("/usr/sbin", "/sbin", "/usr/lib/frr", "/usr/libexec/frr")
 
 
@@ -220,6 +221,10 @@ class PeerDaemon(ABC):
         if reply is None:
             raise RoutebenchError(f"router {self.router.name!r} does not answer; see {self.log}")
         return [{"line": line} for line in reply.text.splitlines() if line.strip()]
+
+    def answers(self) -> bool:
+        """A refusal of the question is an answer too."""
+        return all(console.ask("show status", _HUNG) for console in self.consoles.values())
 
     def last_words(self) -> str:
         return self._failure or end_of_log(self.log)

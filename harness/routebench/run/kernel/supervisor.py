@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 from typing import Literal
 
-from routebench.errors import RoutebenchError
 from routebench.model.plan import Plan, RouterEvent, RouterPlan
 from routebench.routers.base import Daemon
 from routebench.run.kernel import rtnl
@@ -44,7 +43,6 @@ class Supervisor:
         self.phase: Phase = "absent"
         self.failed = False
         self._family = plan.family
-        self._builtin = router.impl == "builtin"
         self._channel = node.channel
         self._observer = observer
         self._clock = clock
@@ -138,13 +136,9 @@ class Supervisor:
             self._die("died")
 
     def hear_out(self) -> None:
-        """A built-in daemon tells that it was late only once it runs again, and one that hangs never does."""
-        if self._builtin and self.phase == "running":
-            try:
-                for _ in range(2):  # it may give the first answer before it looks at its timers
-                    self.daemon.show("counters")
-            except RoutebenchError:
-                self._die("died or stopped answering")
+        """A daemon that hangs leaves its routes standing, and would pass for one with nothing to say."""
+        if self.phase == "running" and not self.daemon.answers():
+            self._die("died or stopped answering")
 
     def tend(self) -> None:
         """Take the next steps that need no waiting. Raises `LabError` if the daemon died unasked."""

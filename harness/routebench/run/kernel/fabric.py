@@ -5,9 +5,10 @@ to the other stub; on a LAN the stubs are ports of a bridge. Taking the stubs do
 every end, while the routers' own interfaces stay enabled and keep their addresses and routes.
 """
 
+import errno
 import socket
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -26,6 +27,7 @@ class Step(NamedTuple):
 
     take: Callable[[], object]
     witness: Witness | None = None
+    afterwards: Sequence[Callable[[], object]] = ()  # no part of its moment
 
 
 def _request(sock: socket.socket, data: bytes, purpose: str, witness: Witness | None = None) -> Step:
@@ -52,6 +54,8 @@ def perform(steps: Iterable[Step]) -> Moment:
         before = time.monotonic()
         step.take()
         moment = Moment(before, time.monotonic(), step.witness)
+        for action in step.afterwards:
+            action()
     return moment
 
 
@@ -132,8 +136,16 @@ class Fabric:
         steps = self._reload(changing, f"set a link {state}") if up else []
         if switched:
             data = b"".join(rtnl.switch_group(link_group(link), up) for link in switched)
-            steps.append(_request(self._network.fabric.socket, data, f"set a link {state}", "carrier"))
+            switch = _request(self._network.fabric.socket, data, f"set a link {state}", "carrier")
+            announcements = [self._announcement(port) for link in switched for port in link.ports]
+            steps.append(switch._replace(afterwards=announcements))
         return steps
+
+    def _announcement(self, port: Port) -> Callable[[], object]:
+        """One kernel worker announces all carrier changes, so the second end would wait for a core behind
+        the routers that the first end has woken. From Linux 6.8, asking about a link announces it at once."""
+        sock = self._network.routers[port.router].channel.socket
+        return partial(rtnl.send, sock, rtnl.get_link(port.index), "describe a link", [errno.ENODEV])
 
     def prepare_set(self, event: LinkEvent) -> list[Step]:
         steps, lossy = [], {}

@@ -14,7 +14,7 @@ from routerd.linux import netlink
 from routerd.linux.netlink import U32, attribute, request
 
 RTM_NEWNEXTHOP, RTM_DELNEXTHOP, RTM_GETNEXTHOP = 104, 105, 106
-NHA_ID, NHA_GROUP, NHA_BLACKHOLE, NHA_OIF, NHA_GATEWAY = 1, 2, 4, 5, 6
+NHA_ID, NHA_GROUP, NHA_OIF, NHA_GATEWAY = 1, 2, 5, 6
 NHMSG_SIZE = 8
 IFINFOMSG = struct.Struct("=BxHiII")  # family, type, ifindex, flags, change
 IFF_UP, IFF_RUNNING, IFF_LOWER_UP = 0x1, 0x40, 0x10000
@@ -144,6 +144,10 @@ def add_bridge(index: int, name: str) -> bytes:
 def enable(index: int, bridge: int = 0) -> bytes:
     master = number(_IFLA_MASTER, bridge) if bridge else b""
     return request(netlink.RTM_NEWLINK, 0, 0, IFINFOMSG.pack(0, 0, index, IFF_UP, IFF_UP) + master)
+
+
+def get_link(index: int) -> bytes:
+    return request(netlink.RTM_GETLINK, 0, 0, IFINFOMSG.pack(0, 0, index, 0, 0))
 
 
 def leave_bridge(index: int) -> bytes:

@@ -10,6 +10,7 @@ from routebench.routers.bird.configuration import Configuration
 from routebench.routers.bird.daemon import BirdDaemon
 from routebench.routers.frr.daemon import FrrDaemon, write_script
 from routebench.routers.peer.daemon import PeerFleet
+from tests.support import require_command
 
 SECRET = "sesame"
 
@@ -87,6 +88,15 @@ def test_what_is_not_honoured_is_recorded(impl, scenario, setting, instead, tmp_
     fleet = fleet_of(impl, tmp_path, **scenario)
     assert instead in fleet.mechanisms["not_honoured"][setting]
     assert setting in fleet.warnings[0]
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize(("at", "warned"), [("50s", False), ("51s", True)])
+def test_a_run_that_ends_before_bird_can_finish_warns(at, warned, tmp_path):
+    require_command("bird")
+    plan = plan_of("bird", events=[{"at": at, "link": ["r1", "r2"], "do": "down"}])
+    warnings = load_implementation("bird").open_fleet(plan, tmp_path).warnings
+    assert any(f"the event at {at}" in warning for warning in warnings) == warned
 
 
 def test_a_router_that_honours_everything_gives_no_warning(tmp_path):

@@ -174,6 +174,7 @@ OVER_THE_LIMIT = {
     "1 to 2,000": "topology: line999999999\nduration: 1s",
     "limit of 2,000": "topology: grid2000x2000\nduration: 1s",
     "0 to 10,000": "topology: {generate: random, routers: 2000, links: 99999}\nduration: 1s",
+    ":10002: more links": "links:\n" + "- {ends: [a, b]} # ends: c\n" * (limits.LINKS + 1) + "[never parsed",
     "more events": HEAD + "events: [{at: 0s, every: 1ms, router: all, do: restart}]",
     "more flows": "topology: ring99\nduration: 1s\nprobes: [{from: all, to: all}]",
     "100,000 externals": HEAD + "router_defaults: {externals: 50001}",

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -17,6 +18,7 @@ from routerd.core.text import TextError, check_pasted
 _STANDARD_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|map|seq|merge)")
 _QUOTED_OR_TAB = re.compile(r"""(?<![^\s\[{,:])("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\t""")
 _INDENTING_TAB = re.compile(r" *\t\s*[^\s#]")
+_COMMENT_OR_LINK = re.compile(r"""(?<!\S)#.*|\b(ends|endpoints)["']? *:""")
 _ECHO = re.compile(r"""(,? but (found|got) |(?<=character) |(?<=alias) |(?<=handle) )['"].*""", re.DOTALL)
 
 
@@ -25,6 +27,7 @@ def read_yaml(text: str, source: str, numbered: bool = True) -> Any:
     builder = _Builder(source, numbered)
     try:
         check_pasted(text)
+        builder.count_links(text)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return builder.build(YAML(typ="safe", pure=True).parse(builder.without_tabs(text)))
@@ -55,6 +58,13 @@ class _Builder:
 
     def at(self, line_index: int) -> Where:
         return Where(self._source, line_index + 1 if self._numbered else None)
+
+    def count_links(self, text: str) -> None:
+        """From the text, since ruamel would take seconds to get that far."""
+        links = (match for match in _COMMENT_OR_LINK.finditer(text) if match[1])
+        if surplus := next(islice(links, limits.LINKS, None), None):
+            where = self.at(text.count("\n", 0, surplus.start()))
+            raise where.error(f"more links than the limit of {limits.LINKS:,}; use fewer")
 
     def without_tabs(self, text: str) -> str:
         """YAML allows tabs between tokens, and all through JSON, but ruamel does not."""

@@ -12,6 +12,7 @@ from statistics import median
 from typing import Literal, NamedTuple
 
 from routebench import __version__
+from routebench.run.machine import this_machine
 
 Samples = Sequence[float | None]  # None: a valid run in which the value was never reached
 
@@ -85,12 +86,11 @@ class Figure:
 
 
 def describe_machine() -> dict[str, str]:
-    described = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().splitlines())
-    models = (value.strip() for key, _, value in described if key.strip() == "model name")
+    machine = this_machine()
     return {
         "date": datetime.now(UTC).date().isoformat(),
-        "cpu": next(models, platform.machine()),
-        "cores": str(len(os.sched_getaffinity(0))),
+        "cpu": machine["processor"],
+        "cores": str(machine["cores"]),
         "memory_gb": f"{os.sysconf('SC_PHYS_PAGES') * os.sysconf('SC_PAGE_SIZE') / 1e9:.0f}",
         "kernel": platform.release(),
         "python": platform.python_version(),

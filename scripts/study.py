@@ -31,9 +31,8 @@ def routebench(*arguments: str | Path) -> int:
 
 
 def describe_machine(manifest: dict[str, Any]) -> str:
-    names = (line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name"))
-    processor = next(names, ": unknown processor").partition(":")[2].strip()
-    return f"{manifest['machine']['cores']} cores of {processor}, Linux {manifest['kernel']}"
+    machine = manifest["machine"]
+    return f"{machine['cores']} cores of {machine['processor']}, Linux {manifest['kernel']}"
 
 
 def keep(name: str, size: str, arguments: list[str], out: Path) -> None:

@@ -1,6 +1,5 @@
 """One plan in, one finished run folder out."""
 
-import os
 import platform
 import time
 import traceback
@@ -16,6 +15,7 @@ from routebench.analysis.metrics import RunMetrics, measure
 from routebench.backends.base import TIMELINE_FILE, Outcome, load_backend
 from routebench.errors import RoutebenchError
 from routebench.model.plan import Plan
+from routebench.run.machine import this_machine
 from routebench.run.record import MANIFEST_FILE, RESULTS_FORMAT, ROUTES_FILE, Row, RunRecord, write_json
 
 ERROR_FILE = "error.log"
@@ -67,7 +67,7 @@ def _manifest(plan: Plan, run: str) -> dict[str, Any]:
         "swept": dict(plan.swept),
         "versions": {"routebench": __version__, "python": platform.python_version()},
         "kernel": platform.release(),
-        "machine": {"architecture": platform.machine(), "cores": len(os.sched_getaffinity(0))},
+        "machine": this_machine(),
         "mechanisms": {},
         "scenario": dict(plan.resolved),
     }

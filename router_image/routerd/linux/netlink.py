@@ -22,8 +22,8 @@ RTM_NEWNEIGH, RTM_GETNEIGH = 28, 30
 NLM_F_REQUEST, NLM_F_ACK, NLM_F_DUMP_INTR, NLM_F_DUMP = 0x1, 0x4, 0x10, 0x300
 NLM_F_REPLACE, NLM_F_EXCL, NLM_F_CREATE, NLM_F_APPEND = 0x100, 0x200, 0x400, 0x800
 RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_PRIORITY, RTA_MULTIPATH, RTA_TABLE, RTA_NH_ID = 1, 4, 5, 6, 9, 15, 30
-RTN_UNICAST, RTN_BLACKHOLE, RTN_UNREACHABLE, RTN_PROHIBIT = 1, 6, 7, 8
-RTNH_F_DEAD, RTNH_F_ONLINK, RTNH_F_LINKDOWN = 0x1, 0x4, 0x10
+RTN_UNICAST, RTN_BLACKHOLE, RTN_PROHIBIT = 1, 6, 8  # "unreachable" lies between the last two
+RTNH_F_DEAD, RTNH_F_ONLINK = 0x1, 0x4
 RTM_F_CLONED = 0x200
 RTPROT_KERNEL = 2
 RT_TABLE_MAIN = 254
@@ -72,7 +72,6 @@ class Route(NamedTuple):
     type: int
     metric: int
     dead: tuple[NextHop, ...] = ()  # those of `next_hops` whose interface is disabled
-    no_carrier: tuple[NextHop, ...] = ()
     nexthop_id: int = 0
 
 
@@ -175,7 +174,6 @@ def _parse_route(body: bytes) -> Route | None:
         kind,
         _number(found, RTA_PRIORITY),
         tuple([hop for hop, state in hops if state & RTNH_F_DEAD]),
-        tuple([hop for hop, state in hops if state & RTNH_F_LINKDOWN]),
         _number(found, RTA_NH_ID),
     )
 

@@ -1,13 +1,12 @@
 STUDIES := loss congestion rate-limit startup hello flap mass-failure areas compare-irregular compare-regular rivals
 STUDY = $(BIN)/python scripts/study.py --backend $(BACKEND) $(if $(FULL),--full) $(if $(KEEP),--keep)
 
-.PHONY: studies $(STUDIES) rate-limit-dopt rate-limit-thesis studies-short validation study-tables
+.PHONY: studies $(STUDIES) rate-limit-thesis studies-short validation study-tables
 
 studies: $(STUDIES) rate-limit-thesis ## Every study below. FULL=1: the published grid; BACKEND=sim; KEEP=1: update results/
 loss: ## Study A: 0 to 40% loss
 congestion: ## Study A: up to four times the link's rate offered
 rate-limit: ## Study A: start-up on slow, overloaded links
-rate-limit-dopt: ## The same for dopt alone
 rate-limit-thesis: ## The same for dopt in mode thesis
 startup: ## Study A: the last router joins
 hello: ## Study B: fast against normal hellos
@@ -18,7 +17,7 @@ compare-irregular: ## Study B: RIP, OSPF and EIGRP under irregular failures
 compare-regular: ## Study B: the same under regular failures
 rivals: ## dopt against OSPF and EIGRP on equal terms
 
-$(STUDIES) rate-limit-dopt rate-limit-thesis: setup
+$(STUDIES) rate-limit-thesis: setup
 	$(STUDY) $@
 
 studies-short: setup ## A short form of each study, with expectations; the reports stay in out/

@@ -18,3 +18,7 @@ sweep:
     equal detection: {settings.ospf: {hello: 3.75s, dead: 15s}}
     equal hellos: {settings.ospf: {hello: 750ms, dead: 15s}, settings.eigrp: {hello: 750ms}}
     control_priority: {link_defaults.control_priority: true}
+    both remedies:
+      link_defaults.control_priority: true
+      settings.ospf: {hello: 750ms, dead: 15s}
+      settings.eigrp: {hello: 750ms}

@@ -4,7 +4,7 @@ import pytest
 
 from routebench.analysis.one_router import periods
 from routebench.errors import InputError
-from tests.analysis.script import triangle
+from tests.analysis.script import Script, triangle
 
 
 def _cut_and_left_broken(path):
@@ -26,6 +26,14 @@ def test_each_router_has_its_own_convergence(tmp_path):
     assert [seen[name][0].convergence_s for name in "abc"] == [1, 2, 2]
     assert [seen[name][1].convergence_s for name in "abc"] == [1, 4, 0]
     assert all(isnan(seen[name][2].convergence_s) for name in "abc")
+
+
+def test_a_start_counts_from_when_the_last_router_really_started(tmp_path):
+    script = Script(tmp_path, ["ab"], starts={"b": 10})
+    script.add(10.5, "router", router="b", state="running")
+    script.routes(11, "ab:b")
+    script.routes(12, "ba:a")
+    assert [periods(script.write(), name)[0].convergence_s for name in "ab"] == [0.5, 1.5]
 
 
 def test_the_work_after_an_event_is_that_events(tmp_path):

@@ -23,6 +23,7 @@ class RunMetrics:
     events: list[EventMetrics] = field(default_factory=list)
     loopbacks: dict[str, str] = field(default_factory=dict)
     routes: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    last_start_s: float | None = None  # when it really came, a little after the schedule
     stabilization_s: float | None = None
     instability_count: int | None = None
     cumulative_instability_s: float | None = None
@@ -195,7 +196,7 @@ class _Replay:
 
     def _fill(self, metrics: RunMetrics, end: float) -> None:
         metrics.route_changes, metrics.loop_s = self._route_changes, self._loop_s
-        activities = self._activities
+        metrics.last_start_s, activities = self._last_start, self._activities
         was_correct = activities is not None and activities.first_correct is not None
         if activities:
             activities.finish(end)

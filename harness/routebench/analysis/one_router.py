@@ -28,8 +28,8 @@ class Period:
     cpu_pct: float = nan  # real CPU seconds in a hundred scenario seconds
 
 
-def _watch(timeline: Path, router: str) -> tuple[Record, list[float], list[Record]]:
-    """The header, the times of the router's route changes, and its samples."""
+def _watch(timeline: Path, router: str) -> tuple[list[float], list[Record]]:
+    """The times of the router's route changes, and its samples."""
     records = read_timeline(timeline)
     header = next(records)
     if router not in header["routers"]:
@@ -42,15 +42,14 @@ def _watch(timeline: Path, router: str) -> tuple[Record, list[float], list[Recor
                 samples.append(record)
             elif forwarding.apply(record) and record["t"] <= header["duration"]:
                 changes.append(record["t"])
-    return header, changes, samples
+    return changes, samples
 
 
 def periods(timeline: Path, router: str) -> list[Period]:
-    header, changes, samples = _watch(timeline, router)
+    changes, samples = _watch(timeline, router)
     metrics = measure(timeline)
-    last_start = max(header["starts"].values())
     # Label, beginning, and from when and for how long the whole network converged.
-    moments = [("start", 0.0, last_start, metrics.stabilization_s)]
+    moments = [("start", 0.0, metrics.last_start_s or 0.0, metrics.stabilization_s)]
     for event in {event.at_s: event for event in reversed(metrics.events)}.values():
         label = f"{event.event} {event.target} at {event.at_s:g}s"
         moments.insert(1, (label, event.applied_s, event.applied_s, event.convergence_s))

@@ -20,6 +20,7 @@ from scripts.techniques import (
     parse_options,
     publish,
     run_plans,
+    steady,
 )
 
 SCENARIO = str(SCENARIOS / "subsecond.yaml")
@@ -103,7 +104,8 @@ def main() -> int:
     options = parse_options("subsecond", __doc__, list(CHECKS))
     rows = []
     for check in options.only:
-        [plan] = plan_runs(load_scenario(SCENARIO, [f"check={check}"]), backend=options.backend)
+        scenario = load_scenario(SCENARIO, [f"check={check}", *steady(options.backend)])
+        [plan] = plan_runs(scenario, backend=options.backend)
         print(f"{options.out / check}: {plan.duration:g} s", file=sys.stderr)
         [record] = run_plans([plan], options.out / check, 1, second_try=check != "idle")
         rows.append(judge(check, record))

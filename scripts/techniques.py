@@ -69,6 +69,11 @@ ALSO = {
 }
 
 
+def steady(backend: str) -> list[str]:
+    """The overrides that milliseconds need."""
+    return [] if backend == "sim" else ["keep_awake=true"]
+
+
 def run_plans(plans: Sequence[Plan], out: Path, jobs: int, second_try: bool = True) -> list[RunRecord]:
     """A run that the machine made invalid is tried once more, beside fewer others. Both tries are kept."""
     records = run_sweep(plans, out, jobs=jobs).records
@@ -135,7 +140,7 @@ def measure(
 ) -> tuple[pd.DataFrame, list[RunRecord]]:
     """A row for each label of the scenario. A run that cannot be trusted has no figures."""
     method, simulated = METHODS[name], backend == "sim"
-    scenario = load_scenario(str(SCENARIOS / f"{name}.yaml"), overrides)
+    scenario = load_scenario(str(SCENARIOS / f"{name}.yaml"), [*steady(backend), *overrides])
     plans = plan_runs(scenario, backend=backend, speedup=1 if simulated else method.speedup)
     records = run_plans(plans, out / name, 1 if simulated else method.jobs or len(plans))
     rows = [

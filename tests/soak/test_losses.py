@@ -15,6 +15,7 @@ from routebench.model.scenario import load_scenario
 from routebench.run import cluster
 from routebench.run.execute import execute
 from routebench.run.folder import ResultFolder
+from routebench.run.kernel import samples
 from routebench.run.kernel.health import Health
 from routebench.run.kernel.samples import Sampler
 
@@ -57,6 +58,18 @@ def test_starvation_is_not_averaged_away(plan, seconds, complaint):
     sampler.judge_waiting()
     (breach,) = health.breaches()
     assert complaint in breach
+
+
+@pytest.mark.parametrize(("share", "warned"), [(0.05, False), (0.3, True)])
+def test_time_that_the_hypervisor_took_is_recorded(plan, monkeypatch, share, warned):
+    stolen = round(share * os.cpu_count() * os.sysconf("SC_CLK_TCK"))
+    readings = iter(f"cpu  1 2 3 4 5 6 7 {ticks} 9 10\n".encode() for ticks in (500, 500 + stolen))
+    monkeypatch.setattr(samples, "_read", lambda path: next(readings))
+    health = Health(plan)
+    Sampler([], Mock(), health).sample(0)
+    assert 0 < health.report()["stolen_cpu"]["worst"] <= share
+    assert any("hypervisor" in warning for warning in health.warnings()) == warned
+    assert health.breaches() == []
 
 
 @pytest.fixture

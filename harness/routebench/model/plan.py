@@ -148,6 +148,7 @@ class Plan:
     speedup: float = 1.0
     pcap: bool = False
     static_neighbors: bool = True  # ARP and ND are taken out of the experiment
+    keep_awake: bool = False
     swept: Mapping[str, Any] = field(default_factory=dict)  # key -> value, as written
     resolved: Mapping[str, Any] = field(default_factory=dict)  # this run as a scenario; JSON, no secrets
     warnings: tuple[str, ...] = ()

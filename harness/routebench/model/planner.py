@@ -96,6 +96,8 @@ def _plan_point(
     scenario: Scenario, point: Point, backend: BackendName, pcap: bool, passed: set[str]
 ) -> Iterator[Plan]:
     spec = point.spec
+    if backend == "sim" and spec.keep_awake:
+        raise SettingError(("keep_awake",), "the simulator waits for no core; remove keep_awake")
     if backend == "sim" and spec.speedup != 1:
         raise SettingError(
             ("speedup",), "the simulator runs in virtual time already; use --speedup 1, or none"
@@ -140,6 +142,7 @@ def _plan_point(
                 speedup=spec.speedup,
                 pcap=pcap,
                 static_neighbors=spec.static_neighbors,
+                keep_awake=spec.keep_awake,
                 swept=point.swept,
                 resolved={
                     **written,

@@ -363,6 +363,7 @@ class ScenarioSpec(Heading):
     repeat: Annotated[int, _whole(1, limits.RUNS)] = 1
     speedup: Annotated[float, BeforeValidator(_speedup)] = 1.0
     static_neighbors: Switch = True
+    keep_awake: Switch = False
     traffic: list[TrafficSpec] = Field(default_factory=list)
     probes: list[ProbeSpec] = Field(default_factory=list)
     events: list[EventSpec] = Field(default_factory=list)

@@ -19,6 +19,7 @@ In the lab's process:
 In processes of their own:
     stamper     reads the clock as each netlink message arrives
     capture     writes the pcap files
+    awake       keeps the cores from halting
     sender      the stations' packets; `receiver` finds the gaps in them
     relay       holds frames back, where the kernel has no netem
 Beneath them: `system` (calls that Python lacks), `rtnl` and `nft` (netlink requests),

@@ -13,6 +13,7 @@ _ADVICE = "give the lab more CPU, run fewer jobs or lower the speed-up"
 HOLD_SETTING = {"rip": "timeout", "ospf": "dead", "eigrp": "hold", "dopt": "dead"}
 _SHORTEST_LAG_S, _LAG_STEP = 1e-6, 1.05
 _WARNING_SHARE = 0.2
+_STOLEN_WARNING = 0.1
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Health:
         self.worst = dict.fromkeys(LIMITS, 0.0)
         self.amounts: dict[str, float] = {}
         self.overruns = 0
+        self._stolen = 0.0
         self._lags: Counter[int] = Counter()  # by logarithmic bin, so that a long run takes no more memory
 
     def measure(self, name: str, seconds: float) -> None:
@@ -87,6 +89,9 @@ class Health:
 
     def measure_amount(self, name: str, amount: float) -> None:
         self.amounts[name] = max(self.amounts.get(name, 0), amount)
+
+    def measure_stolen(self, share: float) -> None:
+        self._stolen = max(self._stolen, share)
 
     def measure_lag(self, seconds: float) -> None:
         self._lags[ceil(log(max(seconds / _SHORTEST_LAG_S, 1), _LAG_STEP))] += 1
@@ -116,7 +121,13 @@ class Health:
 
     def warnings(self) -> list[str]:
         near = _WARNING_SHARE < self.worst["stamp_error"] / self.limits["stamp_error"] <= 1
-        return [self._complaint("stamp_error")] if near else []
+        warnings = [self._complaint("stamp_error")] if near else []
+        if self._stolen > _STOLEN_WARNING:
+            warnings.append(
+                f"the hypervisor withheld over {_STOLEN_WARNING:.0%} of the CPU in some second, "
+                "so times that no timer dominates may be too long; keep_awake: true lessens that"
+            )
+        return warnings
 
     def report(self) -> dict[str, Any]:
         figures: dict[str, Any] = {
@@ -125,6 +136,7 @@ class Health:
         }
         for name, amount in self.amounts.items():
             figures[name] = {"worst": round(amount, 6), "limit": AMOUNTS[name][0]}
+        figures["stolen_cpu"] = {"worst": round(self._stolen, 3)}
         lag = {"p50": self._lag_percentile(0.5), "p99": self._lag_percentile(0.99)}
         figures["observer_lag_s"] = lag | {"probes": self._lags.total()}
         return figures | {"netlink_overruns": {"worst": self.overruns, "limit": 0}}

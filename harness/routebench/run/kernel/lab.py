@@ -16,6 +16,7 @@ from routebench.backends.base import TIMELINE_FILE, Outcome
 from routebench.model.plan import Event, LinkEvent, Plan, RouterEvent, RouterPlan
 from routebench.routers.base import Fleet, load_implementation
 from routebench.run.kernel import shaping, system, tap
+from routebench.run.kernel.awake import keep_cores_awake
 from routebench.run.kernel.capture import Capture
 from routebench.run.kernel.clock import Clock
 from routebench.run.kernel.errors import LabError
@@ -109,6 +110,8 @@ class Lab:
         """Build, load the daemons and begin the schedule. From here on someone must call `wait`."""
         plan = self._plan
         self.build()
+        if plan.keep_awake:
+            keep_cores_awake(self._cleanup)
         if plan.flows:
             self._traffic = Traffic(plan, self._network, self._timeline, self._clock, self._health)
             self._cleanup.callback(self._traffic.close)
@@ -381,4 +384,5 @@ def _mechanisms(plan: Plan) -> dict[str, Any]:
         else "off",
         "neighbors": "static" if plan.static_neighbors else "ARP and ND",
         "offloads": "off",
+        "idle_cores": "kept awake" if plan.keep_awake else "halt",
     }

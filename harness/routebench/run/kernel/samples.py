@@ -20,11 +20,18 @@ _COUNTER = "control"
 _MEMORY_BUDGET_S = 0.005  # a sample: PSS walks the page tables, and holds up the router's page faults
 _BUSY_SHARE = 0.5  # of the cores
 _FEWEST_WAKE_UPS = 10
+_STEAL_COLUMN = 8
 
 
 def _read(path: str) -> bytes:
     with open(path, "rb", buffering=0) as file:
         return file.read(4096)
+
+
+def _stolen_s() -> float:
+    """How long a hypervisor has kept a core of this machine waiting, on average. See proc_stat(5)."""
+    ticks = int(_read("/proc/stat").split()[_STEAL_COLUMN])
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
 
 
 def _mean_wait(waited_s: float, wake_ups: int) -> float:
@@ -112,6 +119,7 @@ class Sampler:
         self._cores = len(os.sched_getaffinity(0))
         self._last = (time.monotonic(), 0.0, 0.0, 0)
         self._waited_s, self._wake_ups = 0.0, 0
+        self._stolen_s = _stolen_s()
 
     def sample(self, t: float, last: bool = False) -> None:
         """The routers take turns to have their memory read; the last sample reads it of all."""
@@ -145,4 +153,6 @@ class Sampler:
             self._health.measure(
                 "cpu_stall", _mean_wait(waited_s - waited_before, wake_ups - wake_ups_before)
             )
+        stolen_before, self._stolen_s = self._stolen_s, _stolen_s()
+        self._health.measure_stolen((self._stolen_s - stolen_before) / max(now - then, 1.0))
         self._last = (now, cpu_s, waited_s, wake_ups)

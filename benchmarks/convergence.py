@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from benchmarks.figures import Figure, Samples, Target
 from benchmarks.runs import Bench, Runs, Scenario, discards
+from routebench.run.record import RunRecord
 
 # Two of the backbone and one to the edge, each with ends of its own.
 _LINKS = (("BACK_3", "BACK_6"), ("BACK_1", "BACK_8"), ("node_1", "BACK_2"))
@@ -94,18 +95,26 @@ def mesh24(bench: Bench) -> Iterator[Figure]:
             yield Figure(row, f"mesh24 {bench.family}, {work}", unit, ours, peer, theirs, target, note)
 
 
-def _flapping(number: int) -> Scenario:
+def _flapping(awake: bool, number: int) -> Scenario:
     """The routers converge for much of the run, so the percentile is not that of an idle lab."""
     link = list(_LINKS[number % len(_LINKS)])
     events = [
         {"at": at, "every": "200ms", "until": "5s", "link": link, "do": action}
         for at, action in (("2s", "down"), ("2.1s", "up"))
     ]
-    return {"topology": "mesh24", "duration": "5.5s", "events": events}
+    return {"topology": "mesh24", "duration": "5.5s", "events": events, "keep_awake": awake}
+
+
+def _lag_ms(record: RunRecord) -> float:
+    return float(record.manifest["health"]["observer_lag_s"]["p99"]) * 1000
 
 
 def harness(bench: Bench) -> Iterator[Figure]:
-    runs = bench.compare("harness", {"builtin": _flapping}, bench.repeat)
-    lags = runs["builtin"].values(lambda record: record.manifest["health"]["observer_lag_s"]["p99"] * 1000)
-    work = "mesh24 flapping, what the harness adds at the 99th percentile"
-    yield Figure("harness", work, "ms", lags, target=Target("under", 1, of_ratio=False), note=discards(runs))
+    forms = {"awake": partial(_flapping, True), "halting": partial(_flapping, False)}
+    runs, target = bench.compare("harness", forms, bench.repeat), Target("under", 1, of_ratio=False)
+    for form, work in (
+        ("awake", "mesh24 flapping, what the harness adds at the 99th percentile"),
+        ("halting", "the same, without keep_awake"),
+    ):
+        lags, note = runs[form].values(_lag_ms), discards({form: runs[form]})
+        yield Figure("harness", work, "ms", lags, target=target, note=note)

@@ -75,7 +75,7 @@ class Bench:
         for number in range(rounds + (rounds > 1)):
             for impl, scenario in scenarios.items():
                 if len(runs[impl].valid) < rounds:
-                    ospf = {"protocol": "ospf", "family": self.family, "profile": "fast"}
+                    ospf = {"protocol": "ospf", "family": self.family, "profile": "fast", "keep_awake": True}
                     plan = plan_of(ospf | scenario(number), seed=number + 1)
                     record = execute(plan, self.new_folder(f"{name}-{impl}"))
                     print(f"  {record.folder.name}: {record.row['status']}", file=sys.stderr)

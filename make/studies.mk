@@ -23,11 +23,12 @@ $(STUDIES) rate-limit-thesis: setup
 studies-short: setup ## A short form of each study, with expectations; the reports stay in out/
 	@set -e; for name in $(STUDIES); do $(STUDY) --short $$name; done
 
-validation: setup ## loss and hello at real speed and at --speedup 20, and FRR under loss; 45 minutes
+validation: setup ## loss and hello at real speed and at --speedup 20, and FRR under loss; 40 minutes
 	@scripts/install-packages frr
 	$(STUDY) --full loss-validation
+	$(STUDY) loss-validation
 	$(STUDY) --full hello
-	-$(STUDY) hello-validation
+	-$(STUDY) hello-validation # on few cores its runs are invalid, which is the finding
 
 study-tables: .venv/installed ## Rewrite the tables of results/README.md from the kept summaries
 	$(BIN)/python scripts/study_tables.py

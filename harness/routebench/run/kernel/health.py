@@ -82,6 +82,7 @@ class Health:
         self.amounts: dict[str, float] = {}
         self.overruns = 0
         self._stolen = 0.0
+        self._steadier = "" if plan.keep_awake else "; keep_awake: true lessens that"
         self._lags: Counter[int] = Counter()  # by logarithmic bin, so that a long run takes no more memory
 
     def measure(self, name: str, seconds: float) -> None:
@@ -125,7 +126,7 @@ class Health:
         if self._stolen > _STOLEN_WARNING:
             warnings.append(
                 f"the hypervisor withheld over {_STOLEN_WARNING:.0%} of the CPU in some second, "
-                "so times that no timer dominates may be too long; keep_awake: true lessens that"
+                f"so times that no timer dominates may be too long{self._steadier}"
             )
         return warnings
 

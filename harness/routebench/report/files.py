@@ -49,12 +49,13 @@ def _draw(
     if points:
         last = points[-1]
         caption = f"One run each{f', at {last.label}' if last.label else ''}: {', '.join(last.runs)}."
-        yield plots.timelines(last.lanes, caption)
-        yield plots.over_time(last.lanes, caption)
+        yield plots.timelines(last.lanes, caption, last.label)
+        yield plots.over_time(last.lanes, caption, last.label)
     yield plots.phases(summary, [*swept, "protocol", "impl"])
 
 
 def _save(plot: plots.Plot, folder: Path, footer: str) -> Picture:
+    footer += f"; at {plot.cell}" if plot.cell else ""
     plot.figure.supxlabel(footer, x=0.005, ha="left", fontsize=8, color="#555")
     svg = io.BytesIO()
     plot.figure.savefig(

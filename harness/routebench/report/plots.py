@@ -49,6 +49,7 @@ class Plot:
     name: str
     caption: str
     figure: Figure
+    cell: str = ""  # the swept values, where it shows only one point of a sweep
 
 
 def _panels(count: int, height: float, across: int = 3) -> tuple[Figure, list[Axes]]:
@@ -191,12 +192,14 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, along: str, values: list[str], j
         )
         never = places[line["median"].isna() & (line["n"] > 0)]
         axes.plot(never, [0.98] * len(never), "x", color=colour, transform=axes.get_xaxis_transform())
+    if not rows["n"].any():
+        axes.text(0.5, 0.5, "no valid run", ha="center", transform=axes.transAxes)
     axes.set_xticks(range(len(values)), values, rotation=45 if len(values) > 5 else 0)
     axes.set_xlim(-0.4, len(values) - 0.6)
     axes.grid(axis="y", alpha=0.3)
 
 
-def timelines(lanes: Mapping[str, History], caption: str) -> Plot:
+def timelines(lanes: Mapping[str, History], caption: str, cell: str) -> Plot:
     figure, [axes] = _panels(1, 0.6 + 0.45 * len(lanes))
     for place, history in enumerate(lanes.values()):
         axes.broken_barh([(0, history.header["duration"])], (place - 0.3, 0.5), color="#e3f1e8")
@@ -211,10 +214,10 @@ def timelines(lanes: Mapping[str, History], caption: str) -> Plot:
     axes.set_yticks(range(len(lanes)), list(lanes))
     axes.set(xlabel="seconds", ylim=(len(lanes) - 0.5, -0.6))
     figure.legend(loc="outside upper right", ncols=5)
-    return Plot("timeline", caption, figure)
+    return Plot("timeline", caption, figure, cell)
 
 
-def over_time(lanes: Mapping[str, History], caption: str) -> Plot | None:
+def over_time(lanes: Mapping[str, History], caption: str, cell: str) -> Plot | None:
     names = [name for name in _RATES if any(name in history.rates for history in lanes.values())]
     if not names:
         return None
@@ -240,7 +243,7 @@ def over_time(lanes: Mapping[str, History], caption: str) -> Plot | None:
         axes.set(title=title, ylim=(0, None))
     all_axes[-1].set_xlabel("seconds")
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=6)
-    return Plot("over-time", caption, figure)
+    return Plot("over-time", caption, figure, cell)
 
 
 def phases(summary: pd.DataFrame, keys: Sequence[str]) -> Plot | None:

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from math import isnan
 
 from routebench.analysis.results import Results
+from routebench.model.files import bundled
+from routebench.model.sources import read_source
+from routerd.core.units import parse_duration
 
 TITLES = {
     "stabilization_s": "Stabilization",
@@ -38,6 +41,15 @@ def _digits(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
+def _is_shortened(results: Results) -> bool:
+    """Whether it is a bundled scenario, such as a study, that ran for less than its own duration."""
+    path = bundled("scenarios").get(results.runs["scenario"].iloc[0])
+    written = read_source(path).data if path else {}
+    if written.get("description") != results.description:
+        return False
+    return bool(results.runs["duration_s"].max() < parse_duration(written["duration"]))
+
+
 def provenance(results: Results) -> str:
     """Where the figures come from. It goes wherever they do."""
     runs = results.runs
@@ -48,5 +60,6 @@ def provenance(results: Results) -> str:
     if "speedup" in runs:
         parts += [f"SPED UP {speedup:g}x" for speedup in runs["speedup"].unique() if speedup != 1]
         parts += ["/".join(runs["family"].unique()), "profile " + "/".join(runs["profile"].unique())]
-        parts.append("/".join(f"{duration:g}" for duration in runs["duration_s"].unique()) + " s")
+        durations = "/".join(f"{duration:g}" for duration in runs["duration_s"].unique())
+        parts.append(f"{'SHORTENED to ' * _is_shortened(results)}{durations} s")
     return ", ".join(parts)

@@ -151,6 +151,18 @@ def test_a_sender_that_falls_behind_makes_the_run_invalid(tmp_path):
     assert "chance at a full queue" in metrics.reason
 
 
+def test_a_stall_of_the_sender_is_no_gap_but_a_black_hole_is(tmp_path):
+    events = [{"at": "2.5s", "link": ["r1", "r2"], "do": "blackhole"}]
+    events.append(events[0] | {"at": "3s", "do": "up"})
+    with live(LINE | {"traffic": [FLOW | {"rate": "11.2Mbit"}], "events": events}, tmp_path) as lab:
+        lab.wait(1.2)
+        paused(lab, "rb-sender", 0.2)
+        lab.wait(3.3)
+        lab.metrics()
+    [(start, end)] = gaps(lab.folder, 0, after=1.0)
+    assert start < 2.6 and end > 2.95
+
+
 def test_a_late_probe_at_the_edge_of_an_outage_makes_the_run_invalid(tmp_path):
     events = [{"at": "1.2s", "link": ["r1", "r2"], "do": "blackhole"}]
     with live(LINE | {"probes": [FLOW], "events": events}, tmp_path) as lab:

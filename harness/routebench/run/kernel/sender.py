@@ -41,7 +41,8 @@ class Tally(NamedTuple):
 
 class Report(NamedTuple):
     tallies: dict[int, Tally]  # by flow
-    stalls: list[tuple[float, float]]  # since the last report: when a probe was due, and when it left
+    # Since the last report, by flow: when a probe was due and when it left; when data stood still.
+    stalls: dict[int, list[tuple[float, float]]]
 
 
 def open_stream(plan: Plan, flow: Flow, source_port: int, destination: Address) -> socket.socket:
@@ -111,6 +112,8 @@ class Source:
         except OSError as error:
             self._resend(stream, packet, count, error)
         self._room += self._room_in(now - self._last)
+        if not self.flow.probe and now - (still_since := max(self._last, waiting_since)) > _STALL_S:
+            self.stalls.append((still_since, now))
         self._last = now
         self.due = due if due < self._stop else inf
         # By a fresh reading: the stall may have come between `now` and the sending.
@@ -141,7 +144,7 @@ class Source:
 
 
 def _report(sources: Sequence[Source]) -> Report:
-    stalls = [stall for source in sources for stall in source.stalls]
+    stalls = {source.flow.id: source.stalls.copy() for source in sources if source.stalls}
     for source in sources:
         source.stalls.clear()
     return Report({source.flow.id: source.tally() for source in sources}, stalls)

@@ -4,7 +4,7 @@ import os
 import socket
 import time
 from bisect import bisect_right
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -23,6 +23,7 @@ from routebench.run.timeline import TimelineWriter
 
 _SENDER_PRIORITY, _RECEIVER_PRIORITY = 15, 5  # either side of the lab's own
 _LEAST_DRAIN_S, _LONGEST_DRAIN_S = 0.05, 1.0
+_PAUSES_KEPT = 1000  # of a flow; a gap is reported soon after it ends
 
 
 class Traffic:
@@ -43,6 +44,9 @@ class Traffic:
         )
         self._tallies: dict[int, sender.Tally] = {}
         self._stalls: list[tuple[float, float]] = []
+        self._pauses: defaultdict[int, deque[tuple[float, float]]] = defaultdict(
+            partial(deque, maxlen=_PAUSES_KEPT)
+        )
         self._edges: list[float] = []  # of the probes' gaps
         self._silences = receiver.Silences(plan, self._pacing)
         self._sinks = self._open_sinks()
@@ -128,7 +132,8 @@ class Traffic:
         for child in self._senders:
             report: sender.Report = child.ask(word)
             self._tallies |= report.tallies
-            self._stalls += report.stalls
+            for flow, stalls in report.stalls.items():
+                (self._stalls if self._plan.flows[flow].probe else self._pauses[flow]).extend(stalls)
 
     def _delivered(self) -> list[int]:
         return [self._sinks[flow.target].delivered(flow) for flow in self._plan.flows]
@@ -138,10 +143,18 @@ class Traffic:
         self._health.measure_amount("receiver_overflows", arrivals.overflows)
         return arrivals
 
+    def _is_senders_own(self, flow: int, start: float, end: float) -> bool:
+        """Nothing arrives while the sender stands still, and that is no fault of the network."""
+        pauses = (map(self._clock.scenario, pause) for pause in self._pauses[flow])
+        paused = sum(max(0.0, min(end, until) - max(start, since)) for since, until in pauses)
+        return paused > 0 and end - start - paused <= self._silences.shortest[flow]
+
     def _write(self, t: float, delivered: list[int], gaps: list[receiver.Gap]) -> None:
         for flow, arrived in enumerate(delivered):
             self._timeline.flow(t, flow, self._tallies[flow].sent, arrived)
         for flow, start, end in gaps:
+            if self._is_senders_own(flow, start, end):
+                continue
             self._timeline.gap(t, flow, start, min(end, t))
             if self._plan.flows[flow].probe:
                 self._edges += (self._clock.real(start), self._clock.real(end))

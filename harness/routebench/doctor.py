@@ -77,9 +77,9 @@ def _netlink_buffer() -> Finding:
 
 
 def _ebpf() -> Finding:
-    fix = (
-        "sudo apt install clang" if os.geteuid() == 0 else "sudo apt install clang; run routebench with sudo"
-    )
+    fixes = [] if shutil.which("clang") else ["sudo apt install clang"]
+    fixes += ["run routebench with sudo"] if os.geteuid() else []
+    fix = "; ".join(fixes) or "in a container, add CAP_BPF and CAP_PERFMON"
     return _finding("eBPF", *_run(sys.executable, "-P", "-c", _LOAD_DATAPATH), fix)
 
 

@@ -3,8 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from routebench.analysis.metrics import measure
+from routebench.backends.base import TIMELINE_FILE
 from routebench.errors import InputError
 from tests.kernel.labs import descendants, live, make_plan, pids_named, wait_for
+from tests.ordinary_user import run_unprivileged
 
 pytestmark = pytest.mark.kernel
 
@@ -21,6 +24,12 @@ def test_each_core_has_an_idler_that_gives_way_and_ends_with_the_lab(awake, tmp_
             assert not group.exists() or group.read_text().split()[-1] == "19"
         wait_for(lambda: lab.pings("r1", "r2"))
     assert not set(idlers) & set(descendants(1))
+
+
+def test_it_needs_no_root():
+    with run_unprivileged(make_plan({"topology": "line2", "keep_awake": True, "duration": "1s"})) as folder:
+        metrics = measure(folder / TIMELINE_FILE)
+    assert metrics.status != "failed", metrics.reason
 
 
 def test_the_simulator_refuses_it():

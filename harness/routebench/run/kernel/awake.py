@@ -27,7 +27,8 @@ def _give_way() -> None:
             break
         except BlockingIOError:  # an ordinary user may do that ten times a second
             time.sleep(0.05)
-    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    # Only root may clear the flag, which every `Child` has.
+    os.sched_setscheduler(0, os.SCHED_IDLE | os.SCHED_RESET_ON_FORK, os.sched_param(0))
 
 
 def _idle(core: int, lab: Pipe) -> None:

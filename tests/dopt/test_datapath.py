@@ -248,7 +248,7 @@ def test_the_program_is_compiled_once_into_the_cache_and_clang_is_named_when_mis
 
     def build(path):
         program = "import datapath_build; print(datapath_build.object_code()[:4])"
-        environment = {"PATH": path, "XDG_CACHE_HOME": str(tmp_path / "cache")}
+        environment = os.environ | {"PATH": path, "XDG_CACHE_HOME": str(tmp_path / "cache")}
         command = [sys.executable, "-c", program]
         return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
 

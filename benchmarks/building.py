@@ -11,8 +11,9 @@ from benchmarks.figures import Figure, Target
 from benchmarks.runs import Bench, plan_of
 from routebench.backends import mininet
 from routebench.errors import RoutebenchError
+from routebench.kernel import LabProcess
+from routebench.kernel.sys import system
 from routebench.model.plan import Plan
-from routebench.run.kernel import LabProcess, system
 
 
 def _ours_s(bench: Bench, plan: Plan) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from benchmarks.figures import Figure, Samples, Target
 from benchmarks.runs import Bench, Runs, Scenario, discards
-from routebench.run.record import RunRecord
+from routebench.record.run import RunRecord
 
 # Two of the backbone and one to the edge, each with ends of its own.
 _LINKS = (("BACK_3", "BACK_6"), ("BACK_1", "BACK_8"), ("node_1", "BACK_2"))

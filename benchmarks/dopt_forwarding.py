@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from routebench.errors import PrerequisiteError
-from routebench.run.kernel import system
-from routerd.linux.datapath_programs import why_unavailable
+from routebench.kernel.sys import system
+from routerd.linux.dopt.programs import why_unavailable
 from tests.daemon.network import wait_for
 from tests.dopt.chain import UDP_SEGMENT, build_chain
 

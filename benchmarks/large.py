@@ -6,9 +6,9 @@ from functools import partial
 
 from benchmarks.figures import Figure, Target
 from benchmarks.runs import Bench, Scenario, discards, plan_of, samples_of
-from routebench.analysis.reader import read_timeline
-from routebench.backends.base import TIMELINE_FILE
-from routebench.run.record import RunRecord
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.reader import read_timeline
+from routebench.record.run import RunRecord
 
 _IMPLS = ("builtin", "frr")
 _EXTERNALS = 10_000

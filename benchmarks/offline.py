@@ -9,11 +9,11 @@ from pathlib import Path
 from benchmarks import spf
 from benchmarks.figures import Figure, Target
 from benchmarks.runs import Bench, Scenario, plan_of
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
+from routebench.analysis.replay import measure
 from routebench.errors import RoutebenchError
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.run import RunRecord
 from routebench.run.execute import execute
-from routebench.run.record import RunRecord
 
 _DURATION_S = 1200
 _LONGER = 10

@@ -7,13 +7,14 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from routebench.analysis.reader import read_timeline
-from routebench.backends.base import TIMELINE_FILE, load_backend
+from routebench.backends.base import load_backend
 from routebench.model.plan import Plan
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.reader import read_timeline
+from routebench.record.run import RunRecord
 from routebench.run.execute import execute
-from routebench.run.record import RunRecord
 
 Scenario = dict[str, Any]
 

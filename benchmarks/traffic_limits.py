@@ -3,11 +3,11 @@
 import tempfile
 from pathlib import Path
 
-from routebench.analysis.metrics import measure
+from routebench.analysis.replay import measure
 from routebench.backends import netns
-from routebench.backends.base import TIMELINE_FILE
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
+from routebench.record.layout import TIMELINE_FILE
 
 REAL_SECONDS = 3
 SPEEDUPS = (1, 2, 5, 10, 20)

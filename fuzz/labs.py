@@ -12,7 +12,8 @@ from routebench.backends.sim.simulation import Simulation
 from routebench.model.plan import Plan
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.run.timeline import TimelineWriter
+from routebench.model.timeline_header import timeline_header
+from routebench.record.timeline import TimelineWriter
 from routerd.core.messages import Channel, Packet
 
 _TOPOLOGY = {
@@ -112,7 +113,7 @@ class Heard(NamedTuple):
 
 class Lab(Simulation):
     def __init__(self, plan: Plan) -> None:
-        super().__init__(plan, TimelineWriter(Path(os.devnull), plan))
+        super().__init__(plan, TimelineWriter(Path(os.devnull), timeline_header(plan)))
         self.sent = 0
         # The latest few packets of each kind and length, so that hellos do not crowd out the rest.
         self.heard: dict[tuple[Channel, bytes, int], deque[Heard]] = defaultdict(lambda: deque(maxlen=16))

@@ -7,8 +7,8 @@ hang. Framing never raises, and an attribute that was packed reads back.
 import socket
 import struct
 
-from routerd.linux import netlink
-from routerd.linux.netlink import U32, attribute, request
+from routerd.linux.sys import netlink
+from routerd.linux.sys.netlink import U32, attribute, request
 
 _PARSERS = {
     netlink.RTM_NEWROUTE: netlink.parse_route,

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
-from routebench.run.kernel.awake import keep_cores_awake
+from routebench.kernel.awake import keep_cores_awake
 
 if __name__ == "__main__":
     with ExitStack() as idlers:

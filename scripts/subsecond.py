@@ -9,8 +9,8 @@ import pandas as pd
 
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
+from routebench.record.run import RunRecord
 from routebench.report.wording import format_value
-from routebench.run.record import RunRecord
 from scripts.techniques import (
     SCENARIOS,
     counts_since,

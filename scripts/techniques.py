@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from routebench.analysis.reader import Record, read_timeline
 from routebench.analysis.statistics import TRUSTED, describe
-from routebench.backends.base import TIMELINE_FILE
 from routebench.errors import InputError, PrerequisiteError
 from routebench.model.plan import Plan
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.reader import Record, read_timeline
+from routebench.record.run import RunRecord
 from routebench.report.wording import format_value
-from routebench.run.record import RunRecord
 from routebench.run.sweep import run_sweep
 from scripts.study import ROOT, describe_machine
 

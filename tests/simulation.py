@@ -7,11 +7,12 @@ from pathlib import Path
 
 import networkx as nx
 
-from routebench.analysis.metrics import measure
+from routebench.analysis.replay import measure
 from routebench.backends.sim.simulation import Simulation
 from routebench.model.planner import plan_event, plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.run.timeline import TimelineWriter
+from routebench.model.timeline_header import timeline_header
+from routebench.record.timeline import TimelineWriter
 
 
 def simulate(scenario, seed=1, pcap_folder=None):
@@ -62,7 +63,7 @@ class Probed(Simulation):
     def __init__(self, plan, pcap_folder=None):
         folder = tempfile.mkdtemp(prefix="routebench-test-")
         self.timeline_path = Path(folder, "timeline.jsonl")
-        timeline = TimelineWriter(self.timeline_path, plan)
+        timeline = TimelineWriter(self.timeline_path, timeline_header(plan))
         weakref.finalize(self, _discard, timeline, folder)
         self.notes = []
         super().__init__(plan, timeline, pcap_folder and Path(pcap_folder))

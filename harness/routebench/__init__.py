@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from routebench.errors import (
     InputError,
     InvalidMeasurementError,
+    LabError,
     MissedExpectationError,
     NotConvergedError,
     PrerequisiteError,
@@ -37,7 +38,6 @@ __all__ = [
 
 _HOMES = {
     "Lab": "live.lab",
-    "LabError": "run.kernel.errors",
     "Measurement": "live.session",
     "Results": "api",
     "load_results": "api",
@@ -48,7 +48,6 @@ if TYPE_CHECKING:
     from routebench.api import Results, load_results, run_scenario
     from routebench.live.lab import Lab
     from routebench.live.session import Measurement
-    from routebench.run.kernel.errors import LabError
 else:
 
     def __getattr__(name: str) -> object:

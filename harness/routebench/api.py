@@ -8,14 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from routebench.analysis import results as stored
-from routebench.analysis.columns import EVENT_METRICS, RUN_METRICS
 from routebench.analysis.expectations import missed_expectations
 from routebench.arguments import Source, as_overrides, as_source, as_words
-from routebench.errors import InvalidMeasurementError, MissedExpectationError
+from routebench.errors import InvalidMeasurementError, LabError, MissedExpectationError
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.run.kernel.errors import LabError
+from routebench.record import results as stored
+from routebench.record.columns import EVENT_METRICS, RUN_METRICS
 from routebench.run.sweep import run_sweep
 
 _UNTRUSTED = {"failed": LabError, "invalid": InvalidMeasurementError}

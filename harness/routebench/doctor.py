@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
-from routebench.run.kernel.hosts import Lacking
-from routebench.run.kernel.probes import probe_kernel
-from routebench.run.kernel.require import kernel_fix, read_sysctl
+from routebench.kernel.features import probe_kernel
+from routebench.kernel.hosts import Lacking
+from routebench.kernel.require import kernel_fix, read_sysctl
 
 _SYSTEM_FOLDERS = ["/usr/sbin", "/sbin", "/usr/lib/frr"]
 _ANSWER_WITHIN_S = 30
@@ -28,7 +28,7 @@ _KERNEL_FEATURES = {  # what each is for, and whether every lab needs it
 }
 _LOAD_DATAPATH = """
 import sys
-from routerd.linux.datapath_programs import why_unavailable
+from routerd.linux.dopt.programs import why_unavailable
 if reason := why_unavailable():
     sys.exit(reason)
 print("dopt's header can ride on data")

@@ -13,6 +13,10 @@ class PrerequisiteError(RoutebenchError):
     """The machine lacks something. The message gives the command that mends it."""
 
 
+class LabError(RoutebenchError):
+    """The lab cannot go on, or cannot do what it was asked. In a scheduled run this makes it `failed`."""
+
+
 class InvalidMeasurementError(RoutebenchError):
     """The machine disturbed the measurement past a stated limit, so there is no figure to trust."""
 

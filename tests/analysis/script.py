@@ -2,7 +2,7 @@
 
 import json
 
-from routebench.analysis.metrics import measure
+from routebench.analysis.replay import measure
 
 
 class Script:

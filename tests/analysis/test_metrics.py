@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from routebench.analysis.metrics import measure
+from routebench.analysis.replay import measure
 from routebench.errors import InputError
 from tests.analysis.script import Script, triangle
 

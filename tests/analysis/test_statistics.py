@@ -7,10 +7,10 @@ import pandas as pd
 from pytest import approx
 from scipy import stats
 
-from routebench.analysis.columns import EVENT_METRICS, RUN_METRICS
 from routebench.analysis.compare import compare
-from routebench.analysis.results import Results
 from routebench.analysis.statistics import describe, median_interval, summarize
+from routebench.record.columns import EVENT_METRICS, RUN_METRICS
+from routebench.record.results import Results
 
 
 def results(convergence, statuses=None):

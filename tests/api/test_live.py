@@ -9,9 +9,9 @@ from dataclasses import astuple
 import pytest
 
 from routebench import InputError, InvalidMeasurementError, Lab, LabError, NotConvergedError
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
-from routebench.run.kernel.health import LIMITS
+from routebench.analysis.replay import measure
+from routebench.kernel.health import LIMITS
+from routebench.record.layout import TIMELINE_FILE
 from tests.kernel.labs import descendants, pids_named, processes, wait_for
 
 BRISK = {"settings.eigrp": {"hello": "200ms", "hold": "1s"}, "quiet_window": "300ms"}

@@ -13,7 +13,7 @@ from routebench import (
     load_results,
     run_scenario,
 )
-from routebench.analysis.columns import EVENT_METRICS, RUN_METRICS
+from routebench.record.columns import EVENT_METRICS, RUN_METRICS
 
 CUT = {"at": "10s", "link": ["r1", "r2"], "do": "blackhole"}
 SCENARIO = {"topology": "ring4", "profile": "fast", "duration": "20s", "events": [CUT]}

@@ -14,7 +14,7 @@ import pytest
 from routebench.backends.base import load_backend
 from routebench.backends.docker.engine import connected
 from routebench.backends.docker.owners import FOLDER
-from routebench.run.kernel.hosts import Lacking
+from routebench.kernel.hosts import Lacking
 from tests.kernel import labs
 from tests.support import require
 

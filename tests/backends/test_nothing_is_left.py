@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
+from routebench.analysis.replay import measure
+from routebench.record.layout import TIMELINE_FILE
 from tests.backends.labs import containers, each_backend, harness
 from tests.kernel.labs import BRISK_RIP, descendants, pids_named, processes, wait_for
 

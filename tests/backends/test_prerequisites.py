@@ -13,10 +13,10 @@ from routebench.backends import mininet as mininet_backend
 from routebench.backends.docker import base_image, engine
 from routebench.backends.docker.warden import capabilities
 from routebench.errors import InputError
+from routebench.kernel.hosts import Lacking
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
 from routebench.routers.base import load_implementation
-from routebench.run.kernel.hosts import Lacking
 from tests.cli.command import routebench
 
 

@@ -6,11 +6,11 @@ import time
 
 import pytest
 
+from routebench.kernel.health import Health
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
 from routebench.routers.process import children_of
-from routebench.run.kernel.health import Health
-from routerd.linux.repeater import HUNG
+from routerd.linux.bfd.repeater import HUNG
 from tests.daemon.network import FAMILIES, in_namespaces, network, wait_for
 from tests.daemon.test_loop import Stepped, run_until
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from routebench.analysis.results import load_results
+from routebench.record.results import load_results
 from tests.cli.command import COMMAND, routebench, rows, wait_until
 
 SCENARIO = """\

@@ -10,8 +10,8 @@ import traceback
 
 import pytest
 
-from routebench.run.kernel import system
-from routebench.run.kernel.hosts import NamespaceHost
+from routebench.kernel.hosts import NamespaceHost
+from routebench.kernel.sys import system
 from tests.support import require, require_command
 
 ROUTERD = [sys.executable, "-m", "routerd.linux.main"]

@@ -8,8 +8,8 @@ from routerd.core.address import Prefix, parse_address
 from routerd.core.config import RouterConfig
 from routerd.core.messages import DISCARD, NextHop, RouteChange
 from routerd.core.settings import read
-from routerd.linux import netlink
 from routerd.linux.kernel import Kernel
+from routerd.linux.sys import netlink
 from tests.daemon.network import FAMILIES, in_namespaces, network, wait_for
 
 

@@ -9,13 +9,13 @@ from random import Random
 
 import pytest
 
-from routebench.run.kernel.probes import probe_kernel
+from routebench.kernel.features import probe_kernel
 from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.settings import read
 from routerd.linux.control import DEFAULT_SOCKET, ControlServer, open_control_socket
 from routerd.linux.daemon import Daemon
-from routerd.linux.lines import connect
+from routerd.linux.sys.lines import connect
 from routerd.ospf import lsa_v2
 from routerd.ospf.lsa_body import ExternalBody
 from tests.daemon.network import FAMILIES, in_namespaces, network

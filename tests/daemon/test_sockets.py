@@ -12,9 +12,9 @@ from routerd.core.config import RouterConfig
 from routerd.core.messages import UDP, Channel, Packet
 from routerd.core.settings import read
 from routerd.linux.links import Links
-from routerd.linux.netlink import Netlink
 from routerd.linux.poller import Poller
 from routerd.linux.sockets import Sockets
+from routerd.linux.sys.netlink import Netlink
 from tests.daemon.network import FAMILIES, in_namespaces, network, wait_for
 from tests.support import require_command
 

@@ -5,7 +5,7 @@ import os
 import signal
 import stat
 
-from routerd.linux import netlink
+from routerd.linux.sys import netlink
 from tests.daemon.network import FAMILIES, ROUTERD, connect, in_namespaces, network, wait_for
 
 QUICK_RIP = {"rip": {"update": "200ms", "timeout": "5s"}}

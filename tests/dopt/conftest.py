@@ -1,6 +1,6 @@
 import pytest
 
-from routerd.linux.datapath_programs import why_unavailable
+from routerd.linux.dopt.programs import why_unavailable
 from tests.support import require
 
 

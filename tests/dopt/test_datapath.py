@@ -17,7 +17,7 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt
 from scapy.layers.l2 import Ether
 
 from routerd.dopt.packet import decode
-from routerd.linux import datapath_build
+from routerd.linux.dopt import build as datapath_build
 from tests.daemon.network import in_namespaces, network, wait_for
 from tests.dopt.chain import FULL_PAYLOAD, UDP_SEGMENT, build_chain
 from tests.dopt.labs import MODES
@@ -243,11 +243,11 @@ def test_without_the_right_to_load_ebpf_it_runs_on_its_own_packets_or_refuses(eb
 def test_the_program_is_compiled_once_into_the_cache_and_clang_is_named_when_missing(tmp_path):
     require_command("clang")
     folder = os.path.dirname(datapath_build.__file__)
-    for name in ("datapath.c", "datapath_build.py"):  # as installed, with nothing built
+    for name in ("datapath.c", "build.py"):  # as installed, with nothing built
         shutil.copy(f"{folder}/{name}", tmp_path)
 
     def build(path):
-        program = "import datapath_build; print(datapath_build.object_code()[:4])"
+        program = "import build; print(build.object_code()[:4])"
         environment = os.environ | {"PATH": path, "XDG_CACHE_HOME": str(tmp_path / "cache")}
         command = [sys.executable, "-c", program]
         return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)

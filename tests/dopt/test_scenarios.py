@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from scapy.utils import RawPcapReader
 
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
+from routebench.analysis.replay import measure
 from routebench.errors import PrerequisiteError
-from routebench.run.kernel.system import CLONE_NEWUSER
+from routebench.kernel.sys.system import CLONE_NEWUSER
+from routebench.record.layout import TIMELINE_FILE
 from routerd.dopt.packet import decode
 from tests.daemon.network import in_namespaces
 from tests.dopt.labs import MODES

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import pytest
 
 from routebench.decode.capture import read_routing_packets
+from routebench.kernel import LabProcess
 from routebench.model.planner import plan_event, plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.run.kernel import LabProcess
 from routerd.eigrp.packet import describe
 from tests.eigrp.oracle import expected_routes, hops_of
 from tests.support import require_command

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import routebench
-from routebench.analysis.columns import RUN_METRICS
-from routebench.analysis.metrics import measure
+from routebench.analysis.replay import measure
+from routebench.record.columns import RUN_METRICS
 from tests.cli.command import routebench as command
 
 STORED = Path(__file__).parent / "v1"

@@ -9,7 +9,7 @@ from fuzz import engines
 from fuzz.edits import mended
 from fuzz.labs import LABS
 from fuzz.targets import TARGETS, Target
-from routerd.linux import netlink
+from routerd.linux.sys import netlink
 from tests.decode.damage import mutate
 from tests.support import seeds
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import networkx as nx
 
+from routebench.kernel import LabProcess
 from routebench.model.planner import plan_event, plan_runs
 from routebench.model.scenario import load_scenario
 from routebench.routers.frr.ospf import loses_loopbacks
-from routebench.run.kernel import LabProcess
 from routerd.core.address import Prefix
 from tests.support import require_command
 

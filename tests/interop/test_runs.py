@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
+from routebench.analysis.replay import measure
+from routebench.record.layout import TIMELINE_FILE
 from tests.interop.labs import BIRD_LSA_INTERVAL, apply, eventually, plan_of, running, tables, wrong_loopbacks
 from tests.ordinary_user import run_unprivileged
 from tests.runs import run_scenario

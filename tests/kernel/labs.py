@@ -7,13 +7,13 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from routebench.analysis.metrics import measure
+from routebench.analysis.replay import measure
 from routebench.backends import netns
-from routebench.backends.base import TIMELINE_FILE
+from routebench.kernel import LabProcess
+from routebench.kernel.features import probe_kernel
 from routebench.model.planner import plan_event, plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.run.kernel import LabProcess
-from routebench.run.kernel.probes import probe_kernel
+from routebench.record.layout import TIMELINE_FILE
 from routerd.core.address import format_address
 from tests.support import require, require_command
 

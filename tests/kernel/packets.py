@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from routebench.run.kernel import system
+from routebench.kernel.sys import system
 
 PORT = 9000
 SO_TIMESTAMPNS = 35

@@ -6,8 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-from routebench.run.kernel import rtnl, system
-from routerd.linux import netlink
+from routebench.kernel.sys import rtnl, system
+from routerd.linux.sys import netlink
 
 channel = rtnl.Channel()
 system.wake_promptly(5)

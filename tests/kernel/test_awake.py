@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
+from routebench.analysis.replay import measure
 from routebench.errors import InputError
+from routebench.record.layout import TIMELINE_FILE
 from tests.kernel.labs import descendants, live, make_plan, pids_named, wait_for
 from tests.ordinary_user import run_unprivileged
 

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
-from routebench.run.kernel import abort_all
+from routebench.analysis.replay import measure
+from routebench.kernel import abort_all
+from routebench.record.layout import TIMELINE_FILE
 from tests.kernel.labs import (
     BRISK_RIP,
     HERE,

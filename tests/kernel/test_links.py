@@ -6,7 +6,7 @@ from statistics import median
 import pytest
 
 from routebench.errors import PrerequisiteError
-from routebench.run.kernel import require
+from routebench.kernel import require
 from routerd.core.address import format_address
 from tests.kernel.labs import live, make_plan
 from tests.kernel.links import assert_binomial, delivered, exchange, lan, pair

@@ -3,9 +3,10 @@
 import socket
 import struct
 
-from routebench.run.kernel import rtnl, shaping
-from routebench.run.kernel.stamper import Stamper
-from routerd.linux import netlink
+from routebench.kernel.network import shaping
+from routebench.kernel.observe.stamper import Stamper
+from routebench.kernel.sys import rtnl
+from routerd.linux.sys import netlink
 
 TCMSG_SIZE, TCA_OPTIONS, NETEM_QOPT_SIZE = 20, 2, 24
 NLMSG_NOOP = 1

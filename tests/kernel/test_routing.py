@@ -7,8 +7,8 @@ import time
 import networkx as nx
 import pytest
 
-from routebench.backends.base import capture_path
-from routebench.run.kernel.errors import LabError
+from routebench.errors import LabError
+from routebench.record.layout import capture_path
 from tests.kernel.labs import BRISK_RIP, live, make_plan, records, run, wait_for
 from tests.support import seeds
 
@@ -176,7 +176,7 @@ def test_the_capture_holds_what_the_counters_count_with_good_checksums(family, t
     scenario = {"topology": {"routers": list("abc"), "links": links}, "family": family, "duration": "1s"}
     settings = {"rip": BRISK_RIP["rip"] | {"update": "30s", "timeout": "180s"}}  # silent by the end
     metrics, _, folder = run(scenario | {"settings": settings}, tmp_path, pcap=True)
-    files = [rdpcap(str(capture_path(folder, link))) for link in make_plan(scenario).links]
+    files = [rdpcap(str(capture_path(folder, link.id))) for link in make_plan(scenario).links]
     frames = [frame for file in files for frame in file if UDP in frame]
     assert [len({frame.src for frame in file}) for file in files] == [2, 3]
     assert (len(frames), sum(len(frame) - 14 for frame in frames)) == (

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from routebench.analysis.metrics import measure
-from routebench.backends.base import TIMELINE_FILE
-from routebench.run.kernel.errors import LabError
+from routebench.analysis.replay import measure
+from routebench.errors import LabError
+from routebench.record.layout import TIMELINE_FILE
 from tests.kernel.labs import BRISK_RIP, SILENT, descendants, live, pids_named, run, wait_for
 from tests.support import require_command
 

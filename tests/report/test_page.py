@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from routebench.analysis.published import set_beside
-from routebench.analysis.results import load_results
+from routebench.record.results import load_results
 from routebench.report.files import write_report
 from tests.runs import run_scenario
 from tests.support import require_command

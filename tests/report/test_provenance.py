@@ -1,7 +1,7 @@
 import pytest
 
 import routebench
-from routebench.analysis.results import load_results
+from routebench.record.results import load_results
 from routebench.report.files import write_report
 from routebench.report.wording import provenance
 

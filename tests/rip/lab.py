@@ -3,9 +3,9 @@
 import time
 from contextlib import contextmanager
 
+from routebench.kernel import LabProcess
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.run.kernel import LabProcess
 from tests.support import require_command
 
 PROGRAMS = {"frr": "zebra", "bird": "bird"}

@@ -2,7 +2,8 @@
 
 import csv
 
-from routebench.run.record import RESULT_FILE, RunRecord
+from routebench.record.layout import RESULT_FILE
+from routebench.record.run import RunRecord
 from tests.kernel.labs import records
 
 BLACKHOLE_S, UP_S, DOWN_S, DURATION_S = 0.25, 0.35, 0.4, 0.55

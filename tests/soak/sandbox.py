@@ -12,8 +12,8 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from routebench.run.kernel import nft, rtnl, system
-from routerd.linux import netlink
+from routebench.kernel.sys import nft, rtnl, system
+from routerd.linux.sys import netlink
 from tests.kernel.labs import processes
 
 _RTM_NEWNSID, _RTM_GETNSID, _NETNSA_NSID, _NETNSA_FD = 88, 90, 1, 3

@@ -10,14 +10,14 @@ from unittest.mock import Mock
 import pytest
 
 from routebench.errors import PrerequisiteError
+from routebench.kernel.health import Health
+from routebench.kernel.observe import samples
+from routebench.kernel.observe.samples import Sampler
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
 from routebench.run import cluster
 from routebench.run.execute import execute
 from routebench.run.folder import ResultFolder
-from routebench.run.kernel import samples
-from routebench.run.kernel.health import Health
-from routebench.run.kernel.samples import Sampler
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from routebench.run.kernel.probes import probe_kernel
+from routebench.kernel.features import probe_kernel
 from tests.support import require, require_command
 
 ROOT = Path(__file__).parents[2]
@@ -24,7 +24,8 @@ def test_each_fault_once_leaves_nothing_and_no_wrong_number():
 LEAKS = """
 import os, sys, tempfile
 from pathlib import Path
-from routebench.run.kernel import rtnl, system
+from routebench.kernel.sys import rtnl
+from routebench.kernel.sys import system
 from tests.kernel.labs import processes
 from tests.soak import sandbox
 

@@ -12,7 +12,7 @@ from math import inf
 from typing import Literal, NamedTuple
 
 from routebench.errors import PrerequisiteError
-from routebench.run.kernel import system
+from routebench.kernel.sys import system
 from routebench.run.sweep import run_sweep
 from tests.kernel.labs import descendants
 from tests.soak import answer

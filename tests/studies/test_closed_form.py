@@ -4,7 +4,7 @@ from math import sqrt
 
 import pytest
 
-from routebench.analysis.reader import read_timeline
+from routebench.record.reader import read_timeline
 from tests.runs import run_scenario
 
 SEEDS, LOSS, HELLOS_OF_BOTH = 20, 0.4, 2 * 1200 / 10

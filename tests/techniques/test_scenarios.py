@@ -2,8 +2,8 @@
 
 import pytest
 
-from routebench.analysis.reader import read_timeline
-from routebench.backends.base import TIMELINE_FILE
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.reader import read_timeline
 from scripts.techniques import METHODS, SCENARIOS, measure
 
 SHORT = {

@@ -8,7 +8,7 @@ from statistics import median
 
 import pytest
 
-from routebench.run.kernel.probes import probe_kernel
+from routebench.kernel.features import probe_kernel
 from tests.kernel.labs import BRISK_RIP, live, pids_named, wait_for
 from tests.kernel.links import assert_binomial, delivered, exchange, lan, pair
 
@@ -63,7 +63,7 @@ def test_jitter_spreads_the_delay_evenly_and_keeps_the_order(tmp_path):
 def test_frames_take_the_way_that_netem_would_lie_on(scenario, tmp_path, monkeypatch):
     """With a plain queue in netem's place, so that a kernel without netem tries all the rest."""
     (tmp_path / "sitecustomize.py").write_text(
-        "from routebench.run.kernel import shaping as s\n"
+        "from routebench.kernel.network import shaping as s\n"
         "s.netem = lambda index, *_: s.qdisc(index, 1 << 16, s.ROOT, 'pfifo', bytes([100, 0, 0, 0]))\n"
     )
     probe_kernel()  # cached, as it is without the stand-in

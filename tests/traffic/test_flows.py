@@ -9,7 +9,7 @@ from statistics import mean, pstdev
 
 import pytest
 
-from routebench.backends.base import capture_path
+from routebench.record.layout import capture_path
 from tests.kernel.labs import BRISK_RIP, SILENT, live, pids_named, records, run, wait_for
 
 pytestmark = pytest.mark.kernel
@@ -31,7 +31,7 @@ def frames_of(folder, plan, size):
     """The times of the frames that hold an IP packet of this size."""
     from scapy.utils import RawPcapReader
 
-    with RawPcapReader(str(capture_path(folder, plan.links[0]))) as reader:
+    with RawPcapReader(str(capture_path(folder, 0))) as reader:
         return [meta.sec + meta.usec / 1e6 for frame, meta in reader if len(frame) == size + 14]
 
 

@@ -5,12 +5,12 @@ from math import inf
 import pytest
 
 from routebench.errors import InputError
+from routebench.kernel.clock import Clock
+from routebench.kernel.require import require
+from routebench.kernel.traffic import sender
+from routebench.kernel.traffic.pacing import Pacing
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.run.kernel import sender
-from routebench.run.kernel.clock import Clock
-from routebench.run.kernel.pacing import Pacing
-from routebench.run.kernel.require import require
 
 FLOW = {"from": "r1", "to": "r2", "rate": "40Mbit"}
 

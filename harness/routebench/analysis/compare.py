@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtr
 
-from routebench.analysis.results import Results
 from routebench.analysis.statistics import NEVER_IS_WORST, Sample, Values, describe, samples
 from routebench.errors import InputError
+from routebench.record.results import Results
 
 # Each metric, and the smallest difference in it that is worth a word.
 _GUARDED = {

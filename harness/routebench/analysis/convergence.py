@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from routebench.analysis.reader import Record
+from routebench.record.reader import Record
 
 _DETECTIONS = ("carrier", "neighbor_down", "neighbor_up")
 

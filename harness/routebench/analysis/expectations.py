@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from routebench.model.expect import Expectation
-from routebench.run.record import RunRecord
+from routebench.record.run import RunRecord
 
 
 def missed_expectations(expectations: Iterable[Expectation], records: Sequence[RunRecord]) -> Iterator[str]:

@@ -7,8 +7,8 @@ route change needs a look at one router only, and a search for a loop through it
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from routebench.analysis.reader import Record
-from routebench.run.timeline import Branch
+from routebench.record.reader import Record
+from routebench.record.timeline import Branch
 from routerd.core.address import Prefix
 
 Via = tuple[Branch, ...]

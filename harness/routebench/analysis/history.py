@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from routebench.analysis.forwarding import Forwarding
-from routebench.analysis.reader import Record, read_timeline
+from routebench.record.reader import Record, read_timeline
 
 _BINS = 600
 _RATE_BINS = 120

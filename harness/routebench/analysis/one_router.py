@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from routebench.analysis.forwarding import Forwarding
-from routebench.analysis.metrics import measure
-from routebench.analysis.reader import Record, read_timeline
-from routebench.analysis.results import Results
+from routebench.analysis.replay import measure
 from routebench.analysis.statistics import NEVER_IS_WORST, TRUSTED, describe
-from routebench.backends.base import TIMELINE_FILE
 from routebench.errors import InputError
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.reader import Record, read_timeline
+from routebench.record.results import Results
 from routerd.core.settings import suggest
 
 METRICS = ("convergence_s", "route_changes", "control_packets", "cpu_pct")

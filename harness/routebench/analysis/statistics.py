@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from routebench.analysis.columns import EVENT_METRICS, RUN_METRICS
-from routebench.analysis.results import Results
+from routebench.record.columns import EVENT_METRICS, RUN_METRICS
+from routebench.record.results import Results
 
 STATUSES = ("ok", "unsettled", "invalid", "failed")
 TRUSTED = ("ok", "unsettled")

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from routebench.analysis.convergence import EventMetrics
-from routebench.analysis.reader import Record
+from routebench.record.reader import Record
 
 
 class Usage:

@@ -1,25 +1,12 @@
 """What the harness asks of a backend."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Protocol, cast
+from typing import Protocol, cast
 
-from routebench.model.plan import BackendName, LinkPlan, Plan
-
-TIMELINE_FILE = "timeline.jsonl"
-
-
-@dataclass
-class Outcome:
-    """What a run knows beyond its timeline. The dictionaries go into the manifest."""
-
-    setup_s: float | None = None
-    teardown_s: float | None = None
-    mechanisms: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=dict)
-    health: dict[str, Any] = field(default_factory=dict)  # the figures behind `invalid`, beside their limits
+from routebench.model.plan import BackendName, Plan
+from routebench.record.outcome import Outcome
 
 
 class Backend(Protocol):
@@ -34,10 +21,6 @@ class Backend(Protocol):
         `progress` gets the scenario time now and then. What goes wrong in the run becomes a `problem`
         record. It may be called from any thread. However it ends, nothing of the lab is left.
         """
-
-
-def capture_path(folder: Path, link: LinkPlan) -> Path:
-    return folder / "pcap" / f"link{link.id}.pcap"
 
 
 def load_backend(name: BackendName) -> Backend:

@@ -1,4 +1,4 @@
-"""Each router and station is a Mininet host, joined by our own links. The rest is run/kernel."""
+"""Each router and station is a Mininet host, joined by our own links. The rest is routebench.kernel."""
 
 import os
 import shutil
@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from routebench.kernel import execute
+from routebench.kernel.hosts import Lacking, require_extra
+from routebench.kernel.require import require as require_kernel
 from routebench.model.plan import Plan, RouterPlan
-from routebench.run.kernel import execute
-from routebench.run.kernel.hosts import Lacking, require_extra
-from routebench.run.kernel.require import require as require_kernel
 
 __all__ = ["check", "execute", "open_hosts", "require"]
 

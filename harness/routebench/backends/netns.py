@@ -1,12 +1,13 @@
-"""The default backend: each router and station is an anonymous network namespace. The rest is run/kernel."""
+"""The default backend: each router and station is an anonymous network namespace."""
 
 from pathlib import Path
 from typing import Any
 
+from routebench.kernel import execute
+from routebench.kernel.hosts import NamespaceHost
+from routebench.kernel.require import require
+from routebench.kernel.sys import system
 from routebench.model.plan import Plan, RouterPlan
-from routebench.run.kernel import execute, system
-from routebench.run.kernel.hosts import NamespaceHost
-from routebench.run.kernel.require import require
 
 __all__ = ["execute", "open_hosts", "require"]
 

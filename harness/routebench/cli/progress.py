@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from routebench.run.record import RunRecord
+from routebench.record.run import RunRecord
 from routebench.run.sweep import Listener
 
 _LOG_EVERY_S = 30

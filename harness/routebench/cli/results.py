@@ -20,10 +20,10 @@ def report(
     from rich.console import Console
 
     from routebench.analysis.one_router import summarize_router
-    from routebench.analysis.results import load_results
+    from routebench.record.layout import ROUTER_FILE
+    from routebench.record.results import load_results
     from routebench.report.files import write_report, write_summary
     from routebench.report.terminal import print_results, print_router
-    from routebench.run.folder import ROUTER_FILE
 
     results = load_results(folder)
     if results.runs.empty:
@@ -47,7 +47,7 @@ def compare(old: _Folder, new: _Folder) -> None:
     from rich.console import Console
 
     from routebench.analysis import compare as analysis
-    from routebench.analysis.results import load_results
+    from routebench.record.results import load_results
     from routebench.report.terminal import print_comparison
 
     comparison = analysis.compare(load_results(old), load_results(new))

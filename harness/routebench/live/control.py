@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from routebench import errors
 from routebench.errors import InputError, RoutebenchError
-from routerd.linux.lines import peer_of
+from routerd.linux.sys.lines import peer_of
 
 INSIDE_VARIABLE = "ROUTEBENCH_LAB"  # set for the commands that run in a lab
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}"

@@ -20,8 +20,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from routebench.kernel.sys import system
 from routebench.live.one_user import ignore_changes_of_user
-from routebench.run.kernel import system
 
 _CANNOT_ENTER, _CANNOT_RUN, _NOT_FOUND = 125, 126, 127  # as env(1) has them
 _TERMINAL_SIGNALS = (signal.SIGINT, signal.SIGQUIT)  # these reach the command by themselves

@@ -5,10 +5,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from routebench.analysis.metrics import RunMetrics, measure
-from routebench.analysis.reader import read_timeline
+from routebench.analysis.replay import RunMetrics, measure
 from routebench.model.plan import Plan
-from routebench.run.timeline import TimelineWriter
+from routebench.model.timeline_header import timeline_header
+from routebench.record.reader import read_timeline
+from routebench.record.timeline import TimelineWriter
 
 _CHANGES = ("route", "link", "router", "event")
 _KEPT = (*_CHANGES, "problem")  # the rest grows with time, and decides nothing about forwarding
@@ -60,7 +61,7 @@ class Gauge:
         self._catch_up()
         with open(os.memfd_create("timeline"), "ab") as copy:
             path = Path(f"/proc/self/fd/{copy.fileno()}")
-            TimelineWriter(path, plan, self._disorder_s).close()
+            TimelineWriter(path, timeline_header(plan, self._disorder_s)).close()
             copy.seek(0, os.SEEK_END)
             copy.writelines([*self._lines, json.dumps({"t": t, "kind": "end"}).encode() + b"\n"])
             copy.flush()

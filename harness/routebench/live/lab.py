@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from routebench.arguments import Source, as_overrides, as_source, link_target
-from routebench.errors import InputError
+from routebench.errors import InputError, LabError
 from routebench.live.enter import command_for
 from routebench.live.planning import LivePlanner
 from routebench.live.session import Measurement, Session
-from routebench.run.kernel.errors import LabError
 
 _warn = partial(warnings.warn, stacklevel=4)
 

@@ -10,16 +10,21 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from routebench.backends.base import TIMELINE_FILE
-from routebench.errors import InputError, InvalidMeasurementError, NotConvergedError, RoutebenchError
+from routebench.errors import (
+    InputError,
+    InvalidMeasurementError,
+    LabError,
+    NotConvergedError,
+    RoutebenchError,
+)
+from routebench.kernel.client import LabProcess
+from routebench.kernel.health import HOLD_SETTING
 from routebench.live.enter import Entrance
 from routebench.live.gauge import Gauge, Reading
 from routebench.live.planning import LivePlanner
 from routebench.live.scratch import Scratch
 from routebench.model.plan import Plan
-from routebench.run.kernel.client import LabProcess
-from routebench.run.kernel.errors import LabError
-from routebench.run.kernel.health import HOLD_SETTING
+from routebench.record.layout import TIMELINE_FILE
 from routerd.core.address import format_address
 from routerd.core.settings import suggest
 from routerd.sections import read_settings

@@ -16,7 +16,8 @@ from typing import IO, Any
 from mininet.node import Node, Switch
 
 from routebench.errors import InputError, RoutebenchError
-from routebench.run.kernel import sysctls, system
+from routebench.kernel.network import sysctls
+from routebench.kernel.sys import system
 from routerd.linux.configfile import parse_config
 from routerd.linux.control import DEFAULT_SOCKET, ControlError, ask
 from routerd.linux.main import CONFIG_VARIABLE

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from routebench.analysis.columns import EVENT_METRICS, RUN_METRICS
 from routebench.model.document import as_text, scalar
+from routebench.record.columns import EVENT_METRICS, RUN_METRICS
 from routerd.core.settings import SettingError, suggest
 from routerd.core.units import parse_duration
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from routebench.analysis.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_RESULTS
 from routebench.model import limits, sources
 from routebench.model.document import Table, Where, adopt, message_at, placed_in
 from routebench.model.expect import Expectation, read_expectations
 from routebench.model.overrides import Assignment, Axis, Choice, assign, narrow, parse_override, read_axes
 from routebench.model.schema import IPV6_LEAST_MTU, Heading, ScenarioSpec, check_format, keys_of, parse
 from routebench.model.topology import Topologies, Topology
+from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_RESULTS
 from routerd.core.settings import Place, SettingError, redact
 
 _COLUMNS = frozenset((*RUN_KEYS, *RUN_RESULTS, *EVENT_KEYS, *EVENT_METRICS))

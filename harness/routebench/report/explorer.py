@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 
 from routebench.analysis.history import History, read_history
-from routebench.analysis.reader import Record
-from routebench.analysis.results import Results
 from routebench.analysis.statistics import TRUSTED
-from routebench.backends.base import TIMELINE_FILE
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.reader import Record
+from routebench.record.results import Results
 from routebench.report.plots import line_label
 
 _MOST_POINTS = 6

@@ -9,16 +9,16 @@ import matplotlib
 import pandas as pd
 
 from routebench.analysis.published import Published, set_beside
-from routebench.analysis.results import Results
 from routebench.analysis.statistics import summarize
 from routebench.model.files import bundled
+from routebench.record.layout import PLOTS_FOLDER, REPORT_FILE, SUMMARY_FILE
+from routebench.record.results import Results
+from routebench.record.run import write_whole
+from routebench.record.tables import csv_text
 from routebench.report import plots
 from routebench.report.explorer import Point, choose_points, explorer_data
 from routebench.report.page import Picture, render
 from routebench.report.wording import provenance
-from routebench.run.folder import PLOTS_FOLDER, REPORT_FILE, SUMMARY_FILE
-from routebench.run.record import write_whole
-from routebench.run.tables import csv_text
 
 _DOTS_AN_INCH = 110
 

@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from routebench.analysis.compare import Comparison
-from routebench.analysis.results import Results
 from routebench.analysis.statistics import NEVER_IS_WORST, Sample, describe, samples
+from routebench.record.results import Results
 from routebench.report.wording import format_statuses, format_value, provenance
 
 _HEADINGS = {

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from math import isnan
 
-from routebench.analysis.results import Results
 from routebench.model.files import bundled
 from routebench.model.sources import read_source
+from routebench.record.results import Results
 from routerd.core.units import parse_duration
 
 TITLES = {

@@ -24,8 +24,8 @@ from routebench.routers.process import ProcessHandle, children_of, end_of_log, w
 from routerd import sections
 from routerd.core.settings import merge
 from routerd.linux.configfile import as_written
-from routerd.linux.lines import Lines, Message, listen, peer_of
 from routerd.linux.routes import ROUTE_METRIC, ROUTE_PROTOCOL
+from routerd.linux.sys.lines import Lines, Message, listen, peer_of
 
 _PATIENCE = 30.0
 _LOG_PATIENCE = 2.0
@@ -38,7 +38,7 @@ def _riding(router: RouterPlan) -> str:
 def _why_dopt_cannot_ride(plan: Plan) -> str | None:
     if plan.protocol != "dopt" or all(_riding(router) == "never" for router in plan.routers):
         return None
-    from routerd.linux.datapath_programs import why_unavailable
+    from routerd.linux.dopt.programs import why_unavailable
 
     return why_unavailable()
 

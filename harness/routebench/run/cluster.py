@@ -14,8 +14,8 @@ from routebench import __version__
 from routebench.backends.base import load_backend
 from routebench.errors import InputError, PrerequisiteError
 from routebench.model.plan import Plan
+from routebench.record.run import RunRecord
 from routebench.run.execute import execute, record_failure
-from routebench.run.record import RunRecord
 
 _CONNECT_PATIENCE_S = 10
 _WORKER_PATIENCE_S = 300  # a batch system may take minutes to replace one

@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from routebench import __version__
-from routebench.analysis.columns import EVENT_KEYS, EVENT_METRICS, RUN_RESULTS
-from routebench.analysis.metrics import RunMetrics, measure
-from routebench.backends.base import TIMELINE_FILE, Outcome, load_backend
+from routebench.analysis.replay import RunMetrics, measure
+from routebench.backends.base import load_backend
 from routebench.errors import RoutebenchError
 from routebench.model.plan import Plan
+from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_RESULTS
+from routebench.record.layout import MANIFEST_FILE, ROUTES_FILE, TIMELINE_FILE
+from routebench.record.outcome import Outcome
+from routebench.record.run import RESULTS_FORMAT, Row, RunRecord, write_json
 from routebench.run.machine import this_machine
-from routebench.run.record import MANIFEST_FILE, RESULTS_FORMAT, ROUTES_FILE, Row, RunRecord, write_json
 
 ERROR_FILE = "error.log"
 _DIGITS = 6

@@ -14,15 +14,20 @@ from typing import Literal
 
 from routebench.errors import InputError
 from routebench.model.plan import Plan
-from routebench.run.record import RESULT_FILE, RESULTS_FORMAT, RunRecord, read_json, write_json
-from routebench.run.tables import EVENTS_FILE, RUNS_FILE, Tables
+from routebench.record.layout import (
+    EVENTS_FILE,
+    PLOTS_FOLDER,
+    REPORT_FILE,
+    RESULT_FILE,
+    ROUTER_FILE,
+    RUNS_FILE,
+    RUNS_FOLDER,
+    SUMMARY_FILE,
+    SWEEP_FILE,
+)
+from routebench.record.run import RESULTS_FORMAT, RunRecord, read_json, write_json
+from routebench.record.tables import Tables
 
-SWEEP_FILE = "sweep.json"
-RUNS_FOLDER = "runs"
-REPORT_FILE = "report.html"
-PLOTS_FOLDER = "plots"
-SUMMARY_FILE = "summary.csv"
-ROUTER_FILE = "router.csv"
 _OURS = (
     RUNS_FOLDER,
     RUNS_FILE,

@@ -8,9 +8,9 @@ from pathlib import Path
 from routebench.backends.base import load_backend
 from routebench.errors import InputError, PrerequisiteError
 from routebench.model.plan import Plan
+from routebench.record.run import RunRecord
 from routebench.run.folder import IfPresent, ResultFolder, fresh_path
 from routebench.run.load import default_jobs, estimate_seconds
-from routebench.run.record import RunRecord
 from routebench.run.workers import LocalWorkers, Workers
 
 _POLL_S = 0.5

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import NoReturn, Protocol
 
 from routebench.model.plan import Plan
+from routebench.record.layout import RESULT_FILE
+from routebench.record.run import RunRecord
 from routebench.run.execute import execute, record_failure
 from routebench.run.load import head_start_s
-from routebench.run.record import RESULT_FILE, RunRecord
 
 _PR_SET_PDEATHSIG = 1
 _TEARDOWN_PATIENCE_S = 60

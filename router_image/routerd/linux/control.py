@@ -8,7 +8,7 @@ import stat
 
 from routerd.core.engine import Row
 from routerd.linux.daemon import Daemon
-from routerd.linux.lines import Lines, Message, connect, listen, peer_of
+from routerd.linux.sys.lines import Lines, Message, connect, listen, peer_of
 from routerd.linux.transport import StartError
 
 DEFAULT_SOCKET = "@routerd"  # one to a network namespace, and gone with the process

@@ -25,7 +25,7 @@ from routerd.linux.transport import LATE, StartError, Transport
 from routerd.router import Router
 
 if TYPE_CHECKING:
-    from routerd.linux.offload import OffloadedSockets
+    from routerd.linux.bfd.offload import OffloadedSockets
 
 _POLLS_BEFORE_TIMERS = 8  # a flood of packets must not starve the timers
 _OVERDUE = 0.2  # real seconds, after which a timer no longer waits for packets that came after it was due
@@ -68,10 +68,10 @@ class Daemon:
 
     def _open_transport(self, channel: Channel) -> Transport:
         if channel.ip_protocol == socket.IPPROTO_DSTOPTS:
-            datapath: Transport = import_module("routerd.linux.datapath").Datapath(self, channel)
+            datapath: Transport = import_module("routerd.linux.dopt.datapath").Datapath(self, channel)
             return datapath
         if channel is BFD_CONTROL:
-            offloaded: OffloadedSockets = import_module("routerd.linux.offload").OffloadedSockets(
+            offloaded: OffloadedSockets = import_module("routerd.linux.bfd.offload").OffloadedSockets(
                 self, channel
             )
             self.offloaded, self.router.context.offloads = offloaded, True

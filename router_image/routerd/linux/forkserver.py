@@ -13,16 +13,17 @@ from importlib import import_module
 from routerd import sections
 from routerd.core.config import External, InterfaceConfig, RouterConfig
 from routerd.core.settings import per_interface_keys
-from routerd.linux import libc, supervised
+from routerd.linux import supervised
+from routerd.linux.sys import libc
 
 
 def _preload(engines: list[str]) -> None:
     for name in engines:
         sections.engine_class(name)
     if "dopt" in engines:
-        import_module("routerd.linux.datapath")
+        import_module("routerd.linux.dopt.datapath")
     if "bfd" in engines:
-        import_module("routerd.linux.offload")
+        import_module("routerd.linux.bfd.offload")
     modules = [import_module(sections.SECTIONS[name]) for name in (*engines, "bfd", "dampening", "fib")]
     for settings in (RouterConfig, InterfaceConfig, External, *(module.Settings for module in modules)):
         per_interface_keys(settings)  # reads the type hints, which are then cached

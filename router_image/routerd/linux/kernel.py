@@ -10,10 +10,10 @@ from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.interface import Interface
 from routerd.core.messages import DISCARD, NextHop, RouteChange
-from routerd.linux import netlink
 from routerd.linux.links import Links
 from routerd.linux.routes import KernelRoutes, is_ours
-from routerd.linux.socketfilter import ACCEPT, JUMP_IF_EQUAL, LOAD_HALF, LOAD_WORD, REJECT, attach_filter
+from routerd.linux.sys import netlink
+from routerd.linux.sys.socketfilter import ACCEPT, JUMP_IF_EQUAL, LOAD_HALF, LOAD_WORD, REJECT, attach_filter
 
 _FIRST_RETRY, _LAST_RETRY = 0.01, 5.0  # real seconds
 # A route is often refused once, when its link has just gone down and the news is still on its way.

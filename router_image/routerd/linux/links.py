@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from routerd.core.address import InterfaceAddress, is_link_local
 from routerd.core.config import RouterConfig
 from routerd.core.interface import Interface
-from routerd.linux import netlink
-from routerd.linux.netlink import Link, LinkAddress, Message
+from routerd.linux.sys import netlink
+from routerd.linux.sys.netlink import Link, LinkAddress, Message
 
 _IPV6_LOOPBACK = bytes(15) + b"\x01"
 

@@ -12,8 +12,8 @@ from routerd.core.engine import Row
 from routerd.linux import supervised
 from routerd.linux.configfile import load_config, parse_config
 from routerd.linux.control import DEFAULT_SOCKET, ControlError, ask
-from routerd.linux.lines import connect
 from routerd.linux.standalone import Standalone
+from routerd.linux.sys.lines import connect
 from routerd.linux.transport import StartError
 
 CONFIG_VARIABLE = "ROUTERD_CONFIG"

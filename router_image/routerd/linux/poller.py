@@ -5,7 +5,7 @@ import select
 from collections.abc import Callable
 from math import inf
 
-from routerd.linux import libc
+from routerd.linux.sys import libc
 
 _REAL_TIME = (os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
 _ORDINARY = (os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))

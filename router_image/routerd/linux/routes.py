@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from routerd.core.address import Family, Prefix
 from routerd.core.messages import DISCARD, NextHop, RouteChange
-from routerd.linux import netlink
-from routerd.linux.netlink import RTMSG, U32, attribute
+from routerd.linux.sys import netlink
+from routerd.linux.sys.netlink import RTMSG, U32, attribute
 
 ROUTE_PROTOCOL = 201  # marks our routes: `ip route show proto 201`
 ROUTE_METRIC = 20

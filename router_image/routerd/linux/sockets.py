@@ -11,8 +11,8 @@ from typing import Any
 from routerd.core.address import Address, address_size, is_link_local, is_multicast
 from routerd.core.interface import Interface
 from routerd.core.messages import UDP, Channel, Packet
-from routerd.linux.echo import EchoSocket
-from routerd.linux.netlink import grow_receive_buffer
+from routerd.linux.bfd.echo import EchoSocket
+from routerd.linux.sys.netlink import grow_receive_buffer
 from routerd.linux.transport import Loop, Transport
 
 NETWORK_CONTROL = 0xC0  # class selector 6 (RFC 4594 3.2)

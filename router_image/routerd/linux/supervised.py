@@ -15,7 +15,7 @@ from routerd.core.config import RouterConfig
 from routerd.core.settings import read
 from routerd.linux.control import DEFAULT_SOCKET, READ_AND_WRITE, ControlServer, answer, open_control_socket
 from routerd.linux.daemon import Daemon
-from routerd.linux.lines import Lines, Message
+from routerd.linux.sys.lines import Lines, Message
 from routerd.linux.transport import StartError
 
 _BACKLOG_LIMIT = 1 << 24

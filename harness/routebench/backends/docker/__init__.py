@@ -1,4 +1,4 @@
-"""Each router is a container of routerd's image, joined by our own links. The rest is run/kernel.
+"""Each router is a container of routerd's image, joined by our own links. The rest is routebench.kernel.
 
 engine      reaching the Docker engine, and why not
 image       routerd's image; `base_image` makes its base without a registry
@@ -11,12 +11,12 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from routebench.backends.base import Outcome
+from routebench import kernel
 from routebench.backends.docker.containers import Containers, wait_for_warden
 from routebench.backends.docker.engine import check, connected
+from routebench.kernel.require import require as require_kernel
 from routebench.model.plan import Plan
-from routebench.run import kernel
-from routebench.run.kernel.require import require as require_kernel
+from routebench.record.outcome import Outcome
 
 __all__ = ["OWN_PIDS", "check", "execute", "open_hosts", "require"]
 

@@ -13,7 +13,7 @@ import tarfile
 from io import BytesIO
 from pathlib import Path
 
-from routebench.run.kernel.hosts import Lacking
+from routebench.kernel.hosts import Lacking
 
 PACKAGES = (
     "base-files",

@@ -11,11 +11,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from routebench.errors import LabError
+from routebench.kernel.hosts import NamespaceHost
+from routebench.kernel.sys import system
+from routebench.kernel.sys.pipe import Pipe
 from routebench.model.plan import Plan, RouterPlan
-from routebench.run.kernel import system
-from routebench.run.kernel.errors import LabError
-from routebench.run.kernel.hosts import NamespaceHost
-from routebench.run.kernel.pipe import Pipe
 
 _STAND_IN = ("/bin/sh", "-c", 'read -r status; exit "${status:-137}"')
 

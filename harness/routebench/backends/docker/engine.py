@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from routebench.errors import PrerequisiteError
-from routebench.run.kernel.hosts import Lacking, require_extra
+from routebench.kernel.hosts import Lacking, require_extra
 
 if TYPE_CHECKING:
     from docker import DockerClient

@@ -29,10 +29,10 @@ from routebench.backends.docker.containers import Report, shared_folder
 from routebench.backends.docker.engine import connected, explain
 from routebench.backends.docker.image import ensure_image
 from routebench.errors import RoutebenchError
+from routebench.kernel.sys import system
+from routebench.kernel.sys.pipe import Pipe
 from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.process import ProcessHandle
-from routebench.run.kernel import system
-from routebench.run.kernel.pipe import Pipe
 from routerd.sections import read_settings
 
 _SIDE_BY_SIDE = 4

@@ -17,12 +17,14 @@ A router takes no time to compute, and a hop takes `wire.HOP_S`.
 from collections.abc import Callable
 from pathlib import Path
 
-from routebench.backends.base import TIMELINE_FILE, Outcome
 from routebench.backends.sim.simulation import Simulation
 from routebench.backends.sim.wire import HOP_S
 from routebench.errors import InputError
 from routebench.model.plan import Plan
-from routebench.run.timeline import TimelineWriter
+from routebench.model.timeline_header import timeline_header
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.outcome import Outcome
+from routebench.record.timeline import TimelineWriter
 from routerd.sections import engine_class
 
 _PROGRESS_STEPS = 50
@@ -35,7 +37,7 @@ def require(plan: Plan) -> None:
 
 
 def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outcome:
-    timeline = TimelineWriter(folder / TIMELINE_FILE, plan)
+    timeline = TimelineWriter(folder / TIMELINE_FILE, timeline_header(plan))
     simulation = Simulation(plan, timeline, folder if plan.pcap else None)
     try:
         for step in range(1, _PROGRESS_STEPS):

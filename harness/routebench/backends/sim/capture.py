@@ -8,8 +8,8 @@ from scapy.layers.l2 import Ether
 from scapy.packet import Raw
 from scapy.utils import PcapWriter
 
-from routebench.backends.base import capture_path
 from routebench.model.plan import Plan, Port
+from routebench.record.layout import capture_path
 from routerd.core import messages
 from routerd.core.address import format_address, is_multicast
 
@@ -30,7 +30,7 @@ class Capture:
     def __init__(self, plan: Plan, folder: Path) -> None:
         self._writers = []
         for link in plan.links:
-            path = capture_path(folder, link)
+            path = capture_path(folder, link.id)
             path.parent.mkdir(parents=True, exist_ok=True)
             self._writers.append(PcapWriter(str(path), linktype=_ETHERNET, sync=True))
             self._writers[-1].write_header(None)

@@ -9,7 +9,7 @@ from random import Random
 from typing import TYPE_CHECKING
 
 from routebench.model.plan import LOOPBACK_INDEX, RouterPlan
-from routebench.run.timeline import Branch
+from routebench.record.timeline import Branch
 from routerd.core.address import Address, InterfaceAddress, Prefix
 from routerd.core.engine import Row
 from routerd.core.interface import Interface

@@ -10,7 +10,7 @@ from routebench.backends.sim.node import Node, ip_size
 from routebench.backends.sim.traffic import Traffic
 from routebench.backends.sim.wire import Wire
 from routebench.model.plan import Event, LinkEvent, Plan
-from routebench.run.timeline import Branch, RouterState, TimelineWriter
+from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local, is_multicast
 from routerd.core.messages import Note, Packet
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from routebench.backends.sim.queue import ETHERNET_HEADER, Bottleneck
 from routebench.model.plan import Impairment, LinkPlan, Port
-from routebench.run.timeline import LinkState
+from routebench.record.timeline import LinkState
 
 if TYPE_CHECKING:
     from routebench.backends.sim.node import Node

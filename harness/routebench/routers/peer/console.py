@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from routerd.linux.lines import connect
+from routerd.linux.sys.lines import connect
 
 
 class Reply(NamedTuple):

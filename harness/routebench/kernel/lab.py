@@ -1,0 +1,393 @@
+"""A lab on the kernel. It lives in a process of its own; `client.LabProcess` calls its public methods."""
+
+import gc
+import select
+import subprocess
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from functools import partial
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from routebench.errors import LabError
+from routebench.kernel.awake import keep_cores_awake
+from routebench.kernel.clock import Clock
+from routebench.kernel.health import Health
+from routebench.kernel.hosts import open_hosts
+from routebench.kernel.network import shaping
+from routebench.kernel.network.fabric import Fabric, Moment, perform
+from routebench.kernel.network.wiring import Network, Node
+from routebench.kernel.observe.capture import Capture
+from routebench.kernel.observe.observer import Observer
+from routebench.kernel.observe.samples import Sampler
+from routebench.kernel.supervisor import Supervisor
+from routebench.kernel.sys import system, tap
+from routebench.kernel.traffic.flows import Traffic
+from routebench.model.plan import Event, LinkEvent, Plan, RouterEvent, RouterPlan
+from routebench.model.timeline_header import timeline_header
+from routebench.record.layout import TIMELINE_FILE
+from routebench.record.outcome import Outcome
+from routebench.record.timeline import Branch, TimelineWriter
+from routebench.routers.base import Fleet, load_implementation
+
+# Real seconds.
+DISORDER_S = 5.0
+_CHORES_EVERY_S = 0.1
+_SAMPLE_EVERY_S = 1.0
+_TRANSITION_POLL_S = 0.002
+_HUSH_BEFORE_S, _HUSH_AFTER_S = 0.05, 0.2  # around an event, chores leave the CPU to the routers
+_LONGEST_HUSH_S = 1.0
+_PREPARE_S = 0.02
+_LEAST_LOAD_AHEAD_S = 1.0
+
+_PRIORITY = 10  # below the observer's
+
+
+class Lab:
+    """Raises `LabError` for what makes a run `failed`."""
+
+    def __init__(self, plan: Plan, folder: Path, progress: Callable[[float], None]) -> None:
+        self._plan = plan
+        self._folder = folder
+        self._progress = progress
+        self._clock = Clock(plan.speedup)
+        self._health = Health(plan)
+        self._outcome = Outcome()
+        self._cleanup = ExitStack()
+        self._timeline = TimelineWriter(
+            folder / TIMELINE_FILE, timeline_header(plan, DISORDER_S * plan.speedup)
+        )
+        self._supervisors: dict[str, Supervisor] = {}
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._capture: Capture | None = None
+        self._traffic: Traffic | None = None
+        self._agenda: deque[tuple[float, Event | RouterPlan]] = deque()  # a router stands for its start
+        self._chores_due = self._sample_due = inf
+        self._last_event = -inf
+        self._load_ahead_s = _LEAST_LOAD_AHEAD_S
+        self._damage: list[str] = []
+        self.running = False
+
+    def build(self) -> None:
+        """The network alone, with no daemon."""
+        plan = self._plan
+        hosts = open_hosts(plan, self._folder)
+        self._cleanup.callback(hosts.close)
+        self._outcome.versions |= hosts.versions
+        self._outcome.mechanisms |= _mechanisms(plan) | hosts.mechanisms
+        self._network = Network(plan, hosts)
+        self._fabric = Fabric(plan, self._network, self._outcome.mechanisms)
+        self._cleanup.callback(self._fabric.delays.close)
+        self._network.wait_until_ready()
+        self._observer = Observer(plan, self._network, self._timeline, self._clock, self._health)
+        self._cleanup.callback(self._observer.close)
+        self._outcome.mechanisms["observer_priority"] = "real-time" if self._observer.realtime else "normal"
+        self._capture = Capture(plan, self._folder) if plan.pcap else None
+
+    def _load_daemons(self) -> None:
+        plan, began = self._plan, time.monotonic()
+        fleets: dict[str, Fleet] = {}
+        for router in plan.routers:
+            if router.impl not in fleets:
+                fleets[router.impl] = load_implementation(router.impl).open_fleet(plan, self._folder)
+                self._cleanup.callback(fleets[router.impl].close)
+            node = self._network.routers[router.name]
+            daemon = fleets[router.impl].daemon(router, node.host)
+            supervisor = Supervisor(plan, router, node, daemon, self._observer, self._clock, self._health)
+            self._supervisors[router.name] = supervisor
+            if router.start <= plan.duration:
+                supervisor.load()
+        while loading := [each for each in self._supervisors.values() if each.phase == "loading"]:
+            time.sleep(_TRANSITION_POLL_S * 2)
+            for supervisor in loading:
+                supervisor.tend()
+        self._load_ahead_s += 2 * (time.monotonic() - began)
+        for impl, fleet in fleets.items():
+            self._outcome.versions |= fleet.versions
+            self._outcome.mechanisms[impl] = fleet.mechanisms
+            for warning in fleet.warnings:
+                self._timeline.problem(0.0, "warning", warning)
+
+    def up(self) -> None:
+        """Build, load the daemons and begin the schedule. From here on someone must call `wait`."""
+        plan = self._plan
+        self.build()
+        if plan.keep_awake:
+            keep_cores_awake(self._cleanup)
+        if plan.flows:
+            self._traffic = Traffic(plan, self._network, self._timeline, self._clock, self._health)
+            self._cleanup.callback(self._traffic.close)
+            self._outcome.mechanisms["traffic"] = self._traffic.mechanisms()
+        self._load_daemons()
+        meters = [supervisor.meter for supervisor in self._supervisors.values()]
+        self._sampler = Sampler(meters, self._timeline, self._health)
+        starts = [(router.start, router) for router in plan.routers if router.start <= plan.duration]
+        self._agenda.extend(sorted([*starts, *((e.at, e) for e in plan.events)], key=lambda entry: entry[0]))
+        gc.freeze()  # so that no collection has much to walk
+        self._clock.epoch = time.monotonic() + _PREPARE_S + 0.0002 * len(plan.routers)
+        if self._capture:
+            self._capture.start(self._clock, tap.wall_minus_monotonic())
+        if self._traffic:
+            self._traffic.start()
+        self._chores_due = self._clock.epoch
+        self._sample_due = self._clock.epoch + _SAMPLE_EVERY_S / 2  # between hellos and events
+        self.running = True
+        self.wait(until=0.0)
+
+    def run_to_the_end(self) -> None:
+        try:
+            self.wait(until=self._plan.duration)
+            self.finish(self._plan.duration)
+        finally:
+            self.running = False
+
+    def now(self) -> float:
+        return self._clock.now()
+
+    def outcome(self) -> Outcome:
+        self._outcome.health = self._health.report()
+        return self._outcome
+
+    def epoch(self) -> float:
+        """The `time.monotonic()` of scenario time 0."""
+        return self._clock.epoch
+
+    def wait(self, until: float = inf, wake_on: int | None = None) -> None:
+        """Run the lab up to this scenario time, or until that descriptor is readable."""
+        end = self._clock.real(until)
+        poller = select.poll()
+        if wake_on is not None:
+            poller.register(wake_on, select.POLLIN)
+        while True:
+            due = self._clock.real(self._agenda[0][0]) if self._agenda else inf
+            now = time.monotonic()
+            if due <= end and due - now <= _PREPARE_S:
+                self._keep_appointment()
+                continue
+            if now >= end:
+                return
+            busy = [each for each in self._supervisors.values() if each.in_transition]
+            for supervisor in busy:
+                supervisor.tend()
+            hushed = due - now < _HUSH_BEFORE_S or now - self._last_event < _HUSH_AFTER_S
+            if now >= self._chores_due + (_LONGEST_HUSH_S if hushed else 0):
+                self._do_chores()
+            pause = _TRANSITION_POLL_S if busy else _CHORES_EVERY_S
+            wake = min(now + pause, due - _PREPARE_S if due <= end else end)
+            with system.urgently(_PRIORITY):
+                if poller.poll(max(0.0, wake - time.monotonic()) * 1000):
+                    return
+
+    def _keep_appointment(self) -> None:
+        at, entries = self._agenda[0][0], []
+        while self._agenda and self._agenda[0][0] == at:
+            entries.append(self._agenda.popleft()[1])
+        due = self._clock.real(at)
+        with system.urgently(_PRIORITY):
+            for entry in entries:
+                if not isinstance(entry, LinkEvent):
+                    name = entry.name if isinstance(entry, RouterPlan) else entry.target
+                    self._supervisors[name].prepare_release()
+            time.sleep(max(0.0, due - time.monotonic()))
+            for entry in entries:
+                if isinstance(entry, RouterPlan):
+                    self._supervisors[entry.name].start(due)
+                else:
+                    self._health.measure("event_lateness", self._apply(entry, due).after - due)
+        self._last_event = time.monotonic()
+        if time.monotonic() > self._chores_due + _LONGEST_HUSH_S:  # events that never let up
+            self._do_chores()
+
+    def apply(self, event: Event) -> None:
+        """Now, whatever its `at` says."""
+        if isinstance(event, RouterEvent):
+            supervisor = self._supervisors[event.target]
+            if event.action == ("recover" if supervisor.failed else "start"):
+                self._load_now(supervisor)
+            supervisor.prepare_release()
+        with system.urgently(_PRIORITY):
+            self._apply(event, None)
+        self._last_event = time.monotonic()
+
+    def _load_now(self, supervisor: Supervisor) -> None:
+        """Loading is no part of convergence."""
+        while supervisor.phase not in ("held", "running"):
+            if supervisor.phase == "absent":
+                supervisor.load()
+            time.sleep(_TRANSITION_POLL_S)
+            supervisor.tend()
+
+    def _apply(self, event: Event, due: float | None) -> Moment:
+        if isinstance(event, LinkEvent):
+            return self._apply_to_links(event)
+        supervisor, action = self._supervisors[event.target], event.action
+        supervisor.check_alive()  # or the event would pass for the cause of its death
+        cuts = action in ("fail", "recover") and supervisor.failed != (action == "fail")
+        moment = perform(self._fabric.prepare_failure(event.target, action == "fail") if cuts else [])
+        self._observer.mark(moment, partial(self._timeline.event, event=event))
+        match action:
+            case "fail":
+                supervisor.fail(moment)
+            case "recover":
+                supervisor.recover(moment, due)
+            case "start":
+                supervisor.start(due)
+            case "stop" | "restart":
+                supervisor.stop(moment, restart=action == "restart")
+        return moment
+
+    def _apply_to_links(self, event: LinkEvent) -> Moment:
+        state = None if event.action == "set" else event.action
+        moment = perform(
+            self._fabric.prepare_state(event.links, state) if state else self._fabric.prepare_set(event)
+        )
+        self._observer.mark(moment, partial(self._timeline.event, event=event))
+        for link in event.links:
+            if state:
+                self._observer.mark(moment, partial(self._timeline.link, link=link, state=state))
+            if event.cost is not None:
+                for port in self._plan.links[link].ports:
+                    self._supervisors[port.router].daemon.set_cost(port.name, event.cost)
+        return moment
+
+    def _do_chores(self) -> None:
+        now, t = time.monotonic(), self.now()
+        self._chores_due = now + _CHORES_EVERY_S * 0.9
+        self._observer.collect()
+        self._take_notes()
+        if now >= self._sample_due:
+            self._sample_due += _SAMPLE_EVERY_S * (1 + (now - self._sample_due) // _SAMPLE_EVERY_S)
+            self._sampler.sample(t)
+            if self._traffic:
+                self._traffic.sample()
+        self._timeline.flush()
+        self._progress(min(t, self._plan.duration))
+        for supervisor in self._supervisors.values():
+            supervisor.tend()
+            supervisor.load_ahead(t, until=self._clock.scenario(now + self._load_ahead_s))
+
+    def _take_notes(self) -> None:
+        for name, supervisor in self._supervisors.items():
+            for t, note, fields in supervisor.daemon.take_notes():
+                self._timeline.note(t, name, note, fields)
+                if note == "late":
+                    self._health.measure("timer_lateness", fields["by"])
+                elif note == "bfd_late":
+                    self._health.measure("bfd_lateness", fields["by"])
+                elif note == "fault":
+                    self._timeline.problem(t, "invalid", f"{name}: {fields['reason']}")
+
+    def routes(self) -> dict[str, dict[str, list[Branch]]]:
+        """By router and prefix: the link and the next-hop router of each branch."""
+        self._observer.collect()
+        return {router.name: self._observer.routes(router.name) for router in self._plan.routers}
+
+    def states(self) -> dict[str, Any]:
+        routers = {name: "failed" if each.failed else each.phase for name, each in self._supervisors.items()}
+        return {"routers": routers, "links": list(self._fabric.states)}
+
+    def show(self, router: str, topic: str) -> list[dict[str, Any]]:
+        supervisor = self._supervisors[router]
+        if supervisor.phase != "running":
+            raise LabError(f"{router} has no running daemon to ask")
+        return supervisor.daemon.show(topic)
+
+    def _node(self, router: str, station: bool) -> Node:
+        nodes = self._network.stations if station else self._network.routers
+        if router not in nodes:
+            raise LabError(f"the lab has no {'station behind' if station else 'router'} {router!r}")
+        return nodes[router]
+
+    def netns_fd(self, router: str, station: bool = False) -> int:
+        return self._node(router, station).host.netns_fd
+
+    def spawn(self, router: str, argv: Sequence[str], log: Path, station: bool = False) -> int:
+        """Returns a number for `poll`."""
+        try:
+            self._processes.append(self._node(router, station).host.spawn(argv, log))
+        except OSError as error:
+            raise LabError(f"cannot run {argv[0]!r} in {router}: {error.strerror}") from None
+        return len(self._processes) - 1
+
+    def poll(self, process: int, kill: bool = False) -> int | None:
+        """Its exit status, or None while it runs."""
+        if kill:
+            self._processes[process].kill()
+        return self._processes[process].poll()
+
+    def _why_invalid(self) -> list[str]:
+        differences = self._observer.differences()
+        self._take_notes()
+        self._sampler.judge_waiting()
+        self._fabric.delays.judge(self._health)
+        if self._traffic:
+            self._traffic.judge()
+        return [*self._damage, *differences, *self._health.breaches()]
+
+    def distrust(self, reason: str) -> None:
+        """A live lab goes on after an error, but what it was recording at that moment may be lost."""
+        self._damage = self._damage or [f"records may be missing, since {reason}"]
+
+    def check(self) -> tuple[float, list[str]]:
+        """For a live lab: the time up to which the timeline is now whole, and why it cannot be trusted."""
+        t = self.now()
+        if self._traffic:
+            self._traffic.sample()
+        reasons = self._why_invalid()
+        self._timeline.flush()
+        return t, reasons
+
+    def finish(self, t: float | None = None) -> None:
+        """Take the last readings, check the run, and end its timeline: at `t`, or now."""
+        t = self.now() if t is None else t
+        self.running = False
+        if self._traffic:
+            self._traffic.stop()
+        self._observer.collect()
+        for supervisor in self._supervisors.values():
+            supervisor.tend()
+        self._sampler.sample(t, last=True)
+        for supervisor in self._supervisors.values():
+            supervisor.hear_out()
+        self._take_notes()
+        self._observer.judging = False
+        if self._capture and (missed := self._capture.finish()):
+            self._timeline.problem(t, "warning", f"the capture missed {missed} frames")
+        for supervisor in self._supervisors.values():  # so that the tables hold still
+            if supervisor.phase != "absent":
+                supervisor.kill()
+        if self._traffic:
+            self._traffic.finish(t)
+        for reason in self._why_invalid():
+            self._timeline.problem(t, "invalid", reason)
+        for reason in self._health.warnings():
+            self._timeline.problem(t, "warning", reason)
+        self._timeline.flush()  # a full disk must strike before `end` is written, not after
+        self._timeline.end(t)
+        self._timeline.flush()
+
+    def close(self) -> None:
+        """The namespaces, and all that runs in them, go when this process ends."""
+        with suppress(OSError):  # what a failed run has not written yet; the disk may be why it failed
+            self._timeline.close()
+        self._cleanup.close()
+
+
+def _mechanisms(plan: Plan) -> dict[str, Any]:
+    limited = [link for link in plan.links if any(port.egress.rate for port in link.ports)]
+    return {
+        "links": "veth to a fabric namespace; nftables fwd between two ends, a bridge on a LAN",
+        "down": "every end loses carrier and stays enabled",
+        "loss": "nftables numgen, in the fabric",
+        "rate": f"tbf, with a burst of one frame and {shaping.BURST_S * 1000:g} ms of real time",
+        "queues": sorted({f"{link.queue.length} {link.queue.unit}" for link in limited}),
+        "control_priority": "htb, by DSCP CS6"
+        if any(link.control_priority for link in plan.links)
+        else "off",
+        "neighbors": "static" if plan.static_neighbors else "ARP and ND",
+        "offloads": "off",
+        "idle_cores": "kept awake" if plan.keep_awake else "halt",
+    }

@@ -1,0 +1,185 @@
+"""Puts the kernels' route changes and the lab's own acts into the timeline, in the order of their stamps."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from operator import itemgetter
+from typing import get_args
+
+from routebench.kernel.clock import Clock
+from routebench.kernel.health import Health
+from routebench.kernel.network.fabric import Moment, Witness
+from routebench.kernel.network.wiring import Network, Node
+from routebench.kernel.observe import stamper
+from routebench.kernel.observe.tables import Hops, Table, forwarding_of
+from routebench.kernel.sys import nft, system
+from routebench.model.plan import Plan, RouterPlan
+from routebench.record.timeline import Branch, RouterState, TimelineWriter
+from routerd.core.address import Prefix, is_link_local
+from routerd.linux.sys import netlink
+
+_NEXTHOP_GROUP = 1 << 31  # RTNLGRP_NEXTHOP
+_RECEIVE_BUFFER = 1 << 25
+_WITNESSES: tuple[Witness, ...] = get_args(Witness)  # their sockets come first, in this order
+_CHECK_ATTEMPTS = 20
+
+Record = Callable[[float], None]  # writes something at this scenario time
+
+
+class _Watched:
+    """One router's table, and what the timeline has been told of it."""
+
+    def __init__(self, plan: Plan, router: RouterPlan, node: Node) -> None:
+        self.name = router.name
+        self.channel = node.channel
+        self.table = Table(plan.family, node.channel)
+        self.told: dict[Prefix, Hops] = {}
+        self.failed = False
+        self.messages = 0
+        ports = [*router.ports, *([router.station.gateway] if router.station else [])]
+        self._connected = {router.loopback, *(port.address.prefix for port in ports)}
+
+    def is_connected(self, prefix: Prefix) -> bool:
+        return prefix in self._connected or is_link_local(prefix.network)
+
+    def all_prefixes(self) -> list[Prefix]:
+        return [*self.told, *self.table.prefixes()]
+
+
+class Observer:
+    def __init__(
+        self, plan: Plan, network: Network, timeline: TimelineWriter, clock: Clock, health: Health
+    ) -> None:
+        self._plan = plan
+        self._timeline = timeline
+        self._clock = clock
+        self._health = health
+        self._marks: list[tuple[Moment, Record]] = []
+        self._prefix_text = cache(str)
+        self._routers: dict[str, _Watched] = {}
+        sockets = [netlink.Netlink(netlink.LINK_GROUP).socket, nft.open_socket(nft.CHANGES_GROUP)]
+        groups = netlink.LINK_GROUP | netlink.ROUTE_GROUP[plan.family] | _NEXTHOP_GROUP
+        if plan.family == "ipv4":
+            groups |= netlink.ADDRESS_GROUP["ipv4"]
+        for router in plan.routers:
+            node = network.routers[router.name]
+            with system.inside(node.host.netns_fd):
+                sockets.append(netlink.Netlink(groups, _RECEIVE_BUFFER).socket)
+            self._routers[router.name] = _Watched(plan, router, node)
+        self._by_socket = dict(enumerate(self._routers.values(), len(_WITNESSES)))
+        self._stamper = stamper.Stamper(sockets)
+        self.realtime = self._stamper.realtime
+        self.judging = True  # false once the run is over, when lag no longer matters
+
+    def close(self) -> None:
+        self._stamper.close()
+
+    def mark(self, moment: Moment, record: Record) -> None:
+        """The next `collect` calls `record`, in its place among the route changes."""
+        self._marks.append((moment, record))
+
+    def mark_router(self, moment: Moment, router: str, state: RouterState) -> None:
+        self.mark(moment, partial(self._write_state, self._routers[router], state))
+
+    def _write_state(self, router: _Watched, state: RouterState, t: float) -> None:
+        self._timeline.router(t, router.name, state)
+        was_failed, router.failed = router.failed, state == "failed"
+        if router.failed:
+            router.told.clear()
+        elif was_failed:
+            self._tell(router, router.all_prefixes(), t)
+
+    def collect(self) -> None:
+        batch = self._stamper.collect()
+        heard: dict[Witness, list[float]] = {witness: [] for witness in _WITNESSES}
+        entries: list[tuple[float, Record]] = []
+        for stamp, place, data in batch.datagrams:
+            if place < len(_WITNESSES):
+                heard[_WITNESSES[place]].append(stamp)
+            else:
+                entries.append((stamp, partial(self._take, self._by_socket[place], data)))
+        marks = [(self._settle(moment, heard), record) for moment, record in self._marks]
+        self._marks = []
+        entries = sorted(marks + entries, key=itemgetter(0))
+        if self.judging:
+            self._judge_lags(batch.lags, [stamp for stamp, _ in entries])
+            if entries and batch.waits:
+                self._health.measure("stamp_error", max(batch.waits))
+        for stamp, record in entries:
+            record(self._clock.scenario(stamp))
+
+    def _settle(self, moment: Moment, heard: dict[Witness, list[float]]) -> float:
+        """A request may wait for the kernel's lock, and the lab may lose the CPU after it. The kernel's own
+        announcement comes when the change is made, and before any router can act on it."""
+        if moment.witness is None:
+            return moment.before
+        stamps = heard[moment.witness]
+        return min([moment.after, *stamps[bisect_right(stamps, moment.before) :][:1]])
+
+    def _judge_lags(self, lags: list[tuple[float, float]], stamps: list[float]) -> None:
+        period = stamper.PROBE_PERIOD_S
+        for due, seen in lags:
+            if seen < self._clock.epoch:
+                continue
+            lag = seen - max(due, self._clock.epoch)
+            for missed in range(int(lag / period) + 1):
+                self._health.measure_lag(lag - missed * period)
+            self._health.measure("observer_stall", lag)
+            if bisect_right(stamps, seen + min(lag, period)) > bisect_right(stamps, due):
+                self._health.measure("stamp_error", lag)
+
+    def _take(self, router: _Watched, data: bytes, t: float) -> None:
+        router.messages += 1
+        if data == stamper.OVERRUN:
+            self._health.overruns += 1
+            reason = f"netlink overrun: route changes of {router.name} were missed; raise net.core.rmem_max"
+            self._timeline.problem(t, "invalid", reason)
+            router.table = Table(self._plan.family, router.channel)
+            self._tell(router, router.all_prefixes(), t)
+        for message in netlink.messages(data):
+            self._tell(router, router.table.apply(message), t)
+
+    def _tell(self, router: _Watched, prefixes: Iterable[Prefix], t: float) -> None:
+        if router.failed:
+            return
+        for prefix in prefixes:
+            hops = router.table.hops(prefix)
+            if hops == router.told.get(prefix, ()) or router.is_connected(prefix):
+                continue
+            if hops:
+                router.told[prefix] = hops
+            else:
+                del router.told[prefix]
+            self._timeline.route(t, router.name, self._prefix_text(prefix), self._branches(hops))
+
+    def _branches(self, hops: Hops) -> list[Branch]:
+        ends = [self._plan.neighbor(*hop) for hop in hops]
+        return [(end.link, end.router) if end else (None, None) for end in ends]
+
+    def routes(self, router: str) -> dict[str, list[Branch]]:
+        """As of the last `collect`."""
+        return {str(prefix): self._branches(hops) for prefix, hops in self._routers[router].told.items()}
+
+    def differences(self) -> list[str]:
+        """Between the timeline and a dump of each table. A table that changes meanwhile is dumped again."""
+        found = []
+        waiting = [router for router in self._routers.values() if not router.failed]
+        for _ in range(_CHECK_ATTEMPTS):
+            self.collect()
+            dumps = [(each, each.messages, each.channel.routes(self._plan.family)) for each in waiting]
+            self.collect()
+            waiting = [router for router, messages, _ in dumps if router.messages != messages]
+            for router, _, dump in dumps:
+                if router not in waiting:
+                    found += self._compare(router, forwarding_of(dump))
+            if not waiting:
+                break
+        return found + [f"the table of {router.name} never held still to be checked" for router in waiting]
+
+    def _compare(self, router: _Watched, kernel: dict[Prefix, Hops]) -> list[str]:
+        wrong = [
+            prefix
+            for prefix in sorted({*kernel, *router.told})
+            if kernel.get(prefix) != router.told.get(prefix) and not router.is_connected(prefix)
+        ]
+        return [f"the table of {router.name} differs from the timeline, as for {each}" for each in wrong[:1]]

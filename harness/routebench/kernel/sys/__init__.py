@@ -1,0 +1,1 @@
+"""System calls and netlink requests."""

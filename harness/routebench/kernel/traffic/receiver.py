@@ -1,0 +1,98 @@
+"""The stations' receiver. nftables counts each flow; this sees every probe, and samples of the rest."""
+
+import select
+import socket
+import struct
+from collections.abc import Sequence
+from contextlib import suppress
+from time import monotonic
+from typing import NamedTuple
+
+from routebench.kernel.clock import Clock
+from routebench.kernel.sys import nft, rtnl
+from routebench.kernel.sys.pipe import Pipe
+from routebench.kernel.traffic.pacing import SAMPLE_S, Pacing
+from routebench.kernel.traffic.sender import LABEL, PORT
+from routebench.model.plan import Flow, Plan
+from routerd.linux.sys.netlink import ADDRESS_FAMILY, grow_receive_buffer
+
+_BUFFER = 1 << 25
+_PAUSE_S = 0.01
+_READS_A_TURN = 10_000
+_SO_MEMINFO, _DROPS = 55, struct.Struct("=32xI")
+
+Gap = tuple[int, float, float]  # flow; from and to, in scenario seconds
+
+
+class Arrivals(NamedTuple):
+    gaps: list[Gap]  # those that have ended since the last answer
+    silent_since: dict[int, float]  # by flow: when the packet after the latest to arrive was due
+    overflows: int
+
+
+class Sink:
+    """Made in the namespace of the station at which these flows end."""
+
+    def __init__(self, plan: Plan, flows: Sequence[Flow], interface: str) -> None:
+        self.socket = socket.socket(ADDRESS_FAMILY[plan.family], socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        grow_receive_buffer(self.socket, _BUFFER)
+        self.socket.bind(("", PORT))
+        self._nft = nft.open_socket()
+        chain = nft.add_chain(nft.NETDEV, "flows", nft.INGRESS_HOOK, device=interface)
+        self._load([nft.add_table(nft.NETDEV), chain])
+        for flow in sorted(flows, key=lambda flow: flow.interval):
+            rule = nft.udp_port_is(PORT) + nft.udp_payload_begins(flow.id.to_bytes(4))
+            rule += nft.count_in(f"flow{flow.id}")
+            if not flow.probe:
+                rule += nft.more_often_than(round(1 / SAMPLE_S)) + nft.drop()
+            self._load(
+                [nft.add_counter(nft.NETDEV, f"flow{flow.id}"), nft.add_rule(nft.NETDEV, "flows", rule)]
+            )
+
+    def _load(self, requests: list[bytes]) -> None:
+        rtnl.send(self._nft, nft.transaction(requests), "count a station's packets")
+
+    def delivered(self, flow: Flow) -> int:
+        return nft.read_counter(self._nft, nft.NETDEV, f"flow{flow.id}")[0]
+
+
+class Silences:
+    """Gaps are in sending times, so neither a queue nor a late reader moves them."""
+
+    def __init__(self, plan: Plan, pacing: Pacing) -> None:
+        self._flows = plan.flows
+        self.shortest = [
+            flow.interval / 2 if flow.probe else pacing.shortest_gap(flow) for flow in plan.flows
+        ]
+        self.since = {flow.id: flow.start for flow in plan.flows}
+        self.gaps: list[Gap] = []
+
+    def arrive(self, flow: int, due: float) -> None:
+        if due - self.since[flow] > self.shortest[flow]:
+            self.gaps.append((flow, self.since[flow], due))
+        self.since[flow] = max(self.since[flow], due + self._flows[flow].interval)
+
+
+def _drain(sock: socket.socket, silences: Silences, clock: Clock) -> None:
+    with suppress(BlockingIOError):
+        for _ in range(_READS_A_TURN):
+            label = sock.recv(LABEL.size)
+            if len(label) == LABEL.size:  # anyone in a live lab may send to the port
+                flow, _, due = LABEL.unpack(label)
+                if flow in silences.since and clock.epoch <= due <= monotonic():
+                    silences.arrive(flow, clock.scenario(due))
+
+
+def run(sockets: Sequence[socket.socket], silences: Silences, lab: Pipe) -> None:
+    """Answers each word of the lab with `Arrivals`. The first word is the clock."""
+    clock = lab.receive()
+    lab.send(None)
+    while True:
+        asked = select.select([lab], [], [], _PAUSE_S)[0]
+        for sock in sockets:
+            _drain(sock, silences, clock)
+        if asked:
+            lab.receive()
+            figures = (sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _DROPS.size) for sock in sockets)
+            lab.send(Arrivals(silences.gaps, silences.since, sum(_DROPS.unpack(f)[0] for f in figures)))
+            silences.gaps = []

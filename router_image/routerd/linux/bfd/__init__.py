@@ -1,0 +1,1 @@
+"""BFD on a kernel."""

@@ -1,0 +1,1 @@
+"""dopt on a kernel."""

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 from ruamel.yaml import YAML
 
-from routebench.analysis.statistics import NEVER_IS_WORST
+from routebench.analysis.metrics import NEVER_IS_WORST
 from routebench.report.wording import format_value
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -3,6 +3,13 @@
 The names in `__all__` are public, as docs/api.md describes them, and so is `routebench.mininet`. Every other
 submodule is private. Each name is imported on first use: the command line, every lab's process and the pytest
 plugin all pass through here.
+
+api.py            `run_scenario` and `load_results`; arguments.py reads what they and `Lab` are given
+errors.py         every error that is raised on purpose
+doctor.py         what this machine can do
+pytest_plugin.py  the `routebench_lab` fixture
+
+docs/architecture.md has the packages, in the order in which they may import one another.
 """
 
 from importlib import import_module

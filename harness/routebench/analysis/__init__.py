@@ -1,1 +1,15 @@
-"""From a timeline to metrics, and from metrics to statistics. Pure functions."""
+"""From a record to metrics, and from metrics to statistics. Pure functions.
+
+metrics.py       the table of metrics
+replay.py        measures a timeline, in one pass, with:
+  forwarding.py    the judge: whether the tables deliver
+  activity.py      activities and outages over the whole run
+  convergence.py   what follows each event
+  usage.py         what the routers spent and said, and what the traffic saw
+history.py       a run over time, for the report
+one_router.py    a run as one router saw it
+statistics.py    each cell of a sweep
+compare.py       what changed between two result folders
+expectations.py  a scenario's `expect`
+published.py     a study's published figures beside ours
+"""

@@ -48,6 +48,14 @@ class Activities:
         elif self.stabilization_s is not None:
             self._close(end)
 
+    @property
+    def instability_count(self) -> int | None:
+        return None if self.stabilization_s is None else self.later_count
+
+    @property
+    def cumulative_s(self) -> float | None:
+        return None if self.stabilization_s is None else self.stabilization_s + self.later_s
+
     def _close(self, end: float) -> None:
         if self._open_since is None:
             return

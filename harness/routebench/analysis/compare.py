@@ -1,27 +1,16 @@
 """What changed between two result folders, beyond noise. docs/sweeps.md gives the rule."""
 
 from dataclasses import dataclass, field
-from math import isnan, sqrt
+from math import isnan
 from typing import Literal
 
 import numpy as np
-from scipy.special import stdtr
 
-from routebench.analysis.statistics import NEVER_IS_WORST, Sample, Values, describe, samples
+from routebench.analysis.metrics import METRICS, NEVER_IS_WORST
+from routebench.analysis.statistics import Sample, Values, describe, samples
 from routebench.errors import InputError
 from routebench.record.results import Results
 
-# Each metric, and the smallest difference in it that is worth a word.
-_GUARDED = {
-    "stabilization_s": 0.005,
-    "cumulative_instability_s": 0.005,
-    "convergence_s": 0.005,
-    "outage_s": 0.005,
-    "loop_s": 0.005,
-    "probe_outage_s": 0.005,
-    "outage_count": 0.5,
-}
-_COSTS = {"control_packets": 10, "control_bytes": 1000, "cpu_s": 0.05, "memory_mb": 0.5}
 _SMALLEST_SHARE = 0.1
 _SMALLEST_SHARE_OF_SINGLE_RUNS = 0.5
 _SINGLE_RUN_MARGIN = 10  # times the smallest difference
@@ -51,24 +40,19 @@ class Comparison:
 
 def _chance(old: Values, new: Values) -> float:
     """Welch's test; Student's where one side is a single run."""
-    difference = abs(float(new.mean() - old.mean()))
-    if min(len(old), len(new)) == 1:
-        several = max(old, new, key=len)
-        variance, freedom = float(several.var(ddof=1)) * (1 + 1 / len(several)), len(several) - 1.0
-    else:
-        parts = [(float(side.var(ddof=1)) / len(side), len(side) - 1) for side in (old, new)]
-        variance = sum(part for part, _ in parts)
-        freedom = variance**2 / sum(part**2 / count for part, count in parts) if variance else 1.0
-    if not variance:
-        return 0.0 if difference else 1.0
-    return float(2 * stdtr(freedom, -difference / sqrt(variance)))
+    from scipy.stats import ttest_ind_from_stats  # slow to import
+
+    if not old.std() and not new.std():
+        return float(old.mean() == new.mean())
+    sides = [(side.mean(), side.std(ddof=1) if len(side) > 1 else 0.0, len(side)) for side in (old, new)]
+    return float(ttest_ind_from_stats(*sides[0], *sides[1], equal_var=min(len(old), len(new)) == 1).pvalue)
 
 
 def _change(old: Sample, new: Sample, worse: bool, basis: str) -> Change:
     medians = (describe(side.values, side.metric in NEVER_IS_WORST)["median"] for side in (old, new))
     what = f"{old.metric}, {old.event}" if old.event else old.metric
     verdict: Literal["regression", "improvement", "changed"]
-    verdict = "changed" if old.metric in _COSTS else "regression" if worse else "improvement"
+    verdict = "changed" if METRICS[old.metric].is_cost else "regression" if worse else "improvement"
     return Change(" ".join(old.cell), what, next(medians), next(medians), verdict, basis)
 
 
@@ -123,7 +107,7 @@ def compare(old: Results, new: Results) -> Comparison:
     candidates: list[tuple[float, Sample, Sample, bool]] = []
     for key, was in before.items():
         now = after.get(key)
-        smallest = _GUARDED.get(was.metric) or _COSTS.get(was.metric)
+        smallest = METRICS[was.metric].smallest_change
         if now is None or smallest is None:
             continue
         if was.metric == "stabilization_s" and (change := _status_change(was, now)):

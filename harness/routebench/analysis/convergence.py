@@ -9,7 +9,7 @@ _DETECTIONS = ("carrier", "neighbor_down", "neighbor_up")
 
 
 @dataclass
-class EventMetrics:
+class EventOutcome:
     at_s: float
     event: str
     target: str
@@ -30,7 +30,7 @@ class Aftermath:
     sooner: with the first quiet window after something has happened."""
 
     quiet_window: float | None  # None where only events change routes
-    events: list[EventMetrics] = field(default_factory=list)
+    events: list[EventOutcome] = field(default_factory=list)
     closed: bool = False
     _outage_s: float = 0.0
     _loop_s: float = 0.0
@@ -76,7 +76,7 @@ class Aftermath:
                 event.convergence_s = end - event.applied_s
                 self._split(event, end)
 
-    def _split(self, event: EventMetrics, end: float) -> None:
+    def _split(self, event: EventOutcome, end: float) -> None:
         if self._milestones is None:
             return
         start = event.applied_s

@@ -8,12 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from routebench.analysis.forwarding import Forwarding
+from routebench.analysis.metrics import NEVER_IS_WORST
 from routebench.analysis.replay import measure
-from routebench.analysis.statistics import NEVER_IS_WORST, TRUSTED, describe
+from routebench.analysis.statistics import describe
 from routebench.errors import InputError
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.reader import Record, read_timeline
 from routebench.record.results import Results
+from routebench.record.statuses import TRUSTED
 from routerd.core.settings import suggest
 
 METRICS = ("convergence_s", "route_changes", "control_packets", "cpu_pct")

@@ -2,21 +2,41 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 from routebench.analysis.activity import Activities
-from routebench.analysis.convergence import Aftermath, EventMetrics
+from routebench.analysis.convergence import Aftermath, EventOutcome
 from routebench.analysis.forwarding import Forwarding, Verdict
+from routebench.analysis.metrics import METRICS, Figure
 from routebench.analysis.usage import Usage
 from routebench.record.reader import Record, read_timeline
-
-Status = Literal["ok", "unsettled", "invalid", "failed"]
+from routebench.record.statuses import Status
 
 _MOST_REASONS = 4
 
 
+@dataclass(kw_only=True)
+class _Figures:
+    """Each metric is an attribute, named as its column is."""
+
+    figures: dict[str, Figure] = field(default_factory=dict)
+
+    def __getattr__(self, column: str) -> Any:
+        if column not in METRICS:
+            raise AttributeError(column)
+        return self.figures.get(column)
+
+
 @dataclass
-class RunMetrics:
+class EventMetrics(_Figures):
+    at_s: float
+    event: str
+    target: str
+    applied_s: float
+
+
+@dataclass
+class RunMetrics(_Figures):
     status: Status
     reason: str = ""
     warnings: list[str] = field(default_factory=list)
@@ -24,31 +44,11 @@ class RunMetrics:
     loopbacks: dict[str, str] = field(default_factory=dict)
     routes: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     last_start_s: float | None = None  # when it really came, a little after the schedule
-    stabilization_s: float | None = None
-    instability_count: int | None = None
-    cumulative_instability_s: float | None = None
-    instability_pct: float | None = None
-    outage_count: int | None = None
-    outage_s: float | None = None
-    loop_s: float | None = None
-    route_changes: int | None = None
-    control_packets: int | None = None
-    control_bytes: int | None = None
-    cpu_s: float | None = None
-    memory_mb: float | None = None
-    adjacency_s: float | None = None
-    adjacency_losses: int | None = None
-    spf_runs: int | None = None
-    offered_packets: int | None = None
-    delivered_packets: int | None = None
-    lost_packets: int | None = None
-    traffic_gap_s: float | None = None
-    probe_outage_s: float | None = None
 
 
 def measure(timeline: Path) -> RunMetrics:
     records = read_timeline(timeline)
-    replay = _Replay(next(records))
+    replay = Replay(next(records))
     for record in records:
         replay.take(record)
     return replay.finish()
@@ -60,13 +60,15 @@ def _summarize(reasons: list[str]) -> str:
     return "; ".join(distinct[:_MOST_REASONS] + more)
 
 
-class _Replay:
+class Replay:
+    """metrics.py reads its public attributes once it has finished."""
+
     def __init__(self, header: Record) -> None:
         self._header = header
         self._forwarding = Forwarding(header)
-        self._usage = Usage(header)
+        self.usage: Usage = Usage(header)
         self._not_started = set(header["routers"])
-        self._last_start: float | None = None
+        self.last_start: float | None = None
         self._activities: Activities | None = None
         self._aftermaths: list[Aftermath] = []
         self._moments: list[float] = []
@@ -75,8 +77,9 @@ class _Replay:
         self._end: float | None = None
         self._verdict = Verdict(correct=False, outage=False)
         self._unjudged = False  # forwarding has changed at `_now`
-        self._changes_now = self._route_changes = 0
-        self._loop_s = 0.0
+        self._changes_now = 0
+        self.route_changes: int = 0
+        self.loop_s: float = 0.0
 
     @property
     def _aftermath(self) -> Aftermath | None:
@@ -89,13 +92,13 @@ class _Replay:
         elif kind == "end":
             self._end = min(t, self._header["duration"])
         elif kind == "sample":
-            self._usage.sample(record)
+            self.usage.sample(record)
         elif kind == "flow":
-            self._usage.flow(record)
+            self.usage.flow(record)
         elif kind == "gap":
             self._advance(min(t, self._header["duration"]))
             first_correct = self._activities.first_correct if self._activities else None
-            self._usage.gap(record, first_correct, self._moments)
+            self.usage.gap(record, first_correct, self._moments)
         elif t <= self._header["duration"] or kind == "event":
             self._advance(min(t, self._header["duration"]))
             self._take_timed(record)
@@ -103,7 +106,7 @@ class _Replay:
     def _take_timed(self, record: Record) -> None:
         kind = record["kind"]
         if kind == "note":
-            self._usage.note(record)
+            self.usage.note(record)
             if self._aftermath:
                 self._aftermath.note(record)
         elif kind == "event":
@@ -112,7 +115,7 @@ class _Replay:
             if self._forwarding.apply(record):
                 self._unjudged = True
                 self._changes_now += 1
-                self._route_changes += 1
+                self.route_changes += 1
                 if self._aftermath:
                     self._aftermath.route_changed(self._now, record["router"])
         elif kind in ("link", "router"):
@@ -127,7 +130,7 @@ class _Replay:
         if aftermath and aftermath.events[0].at_s < self._header["starts"][router] <= self._now + 1e-6:
             aftermath.close(self._forwarding.verdict().correct)  # what follows is the start's doing
         if not self._not_started:
-            self._last_start = self._now
+            self.last_start = self._now
             self._activities = Activities(self._now, self._header["quiet_window"])
 
     def _begin_event(self, record: Record) -> None:
@@ -146,7 +149,7 @@ class _Replay:
             )
             self._moments.append(self._now)
         self._aftermaths[-1].events.append(
-            EventMetrics(record["at"], record["event"], record["target"], self._now)
+            EventOutcome(record["at"], record["event"], record["target"], self._now)
         )
         self._unjudged = True
 
@@ -165,7 +168,7 @@ class _Replay:
             return
         self._judge()
         loops = self._forwarding.loops
-        self._loop_s += (t - self._now) * loops
+        self.loop_s += (t - self._now) * loops
         if self._aftermath:
             self._aftermath.elapse(self._now, t, *self._verdict, loops)
         if self._activities:
@@ -191,29 +194,34 @@ class _Replay:
         self._fill(metrics, self._end)
         metrics.status = "invalid" if problems["invalid"] else "ok" if correct else "unsettled"
         faults = [] if correct else [_describe_faults(forwarding)]
-        metrics.reason = _summarize([*problems["invalid"], *faults, *self._usage.mismatches])
+        metrics.reason = _summarize([*problems["invalid"], *faults, *self.usage.mismatches])
         return metrics
 
     def _fill(self, metrics: RunMetrics, end: float) -> None:
-        metrics.route_changes, metrics.loop_s = self._route_changes, self._loop_s
-        metrics.last_start_s, activities = self._last_start, self._activities
-        was_correct = activities is not None and activities.first_correct is not None
-        if activities:
-            activities.finish(end)
-            if was_correct:
-                metrics.outage_count, metrics.outage_s = activities.outage_count, activities.outage_s
-            if activities.stabilization_s is not None:
-                metrics.stabilization_s = activities.stabilization_s
-                metrics.instability_count = activities.later_count
-                metrics.cumulative_instability_s = activities.stabilization_s + activities.later_s
-                metrics.instability_pct = 100 * metrics.cumulative_instability_s / end if end else None
-        for name, value in self._usage.columns(self._last_start, was_correct).items():
-            setattr(metrics, name, value)
+        if self._activities:
+            self._activities.finish(end)
+        metrics.last_start_s = self.last_start
+        metrics.figures = {column: metric.of_run(self) for column, metric in METRICS.items() if metric.of_run}
         for moment, aftermath in zip(self._moments, self._aftermaths, strict=True):
             for event in aftermath.events:
-                if was_correct:
-                    self._usage.add_probe_outage(moment, event)
-                metrics.events.append(event)
+                if self.activities.first_correct is not None:
+                    self.usage.add_probe_outage(moment, event)
+                figures = {column: each.of_event(event) for column, each in METRICS.items() if each.of_event}
+                metrics.events.append(
+                    EventMetrics(event.at_s, event.event, event.target, event.applied_s, figures=figures)
+                )
+
+    @property
+    def activities(self) -> Activities:
+        """None has begun if some router never started."""
+        return self._activities or Activities(self._now, self._header["quiet_window"])
+
+    def once_correct(self, figure: Figure) -> Figure:
+        """Empty if forwarding was never correct, since the figure counts from then."""
+        return None if self.activities.first_correct is None else figure
+
+    def percent_of_duration(self, seconds: Figure) -> Figure:
+        return 100 * seconds / self._end if seconds is not None and self._end else None
 
 
 def _describe_faults(forwarding: Forwarding) -> str:

@@ -9,14 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from routebench.analysis.metrics import NEVER_IS_WORST
 from routebench.record.columns import EVENT_METRICS, RUN_METRICS
 from routebench.record.results import Results
+from routebench.record.statuses import STATUSES, TRUSTED
 
-STATUSES = ("ok", "unsettled", "invalid", "failed")
-TRUSTED = ("ok", "unsettled")
-# Here an empty value means "longer than the run". It ranks above every other: leaving it out would
-# flatter the protocol that fails most often.
-NEVER_IS_WORST = ("stabilization_s", "cumulative_instability_s", "instability_pct", "convergence_s")
 CONFIDENCE = 0.95
 
 _STATISTICS = ("n", "empty", "median", "median_low", "median_high", "q1", "q3", "min", "max")
@@ -42,7 +39,7 @@ def samples(results: Results) -> Iterator[Sample]:
     events = events.assign(label=label + events["at_s"].map(" at {:g}s".format).astype(str))
     for key, runs in results.runs.groupby(results.cell_keys, sort=False):
         cell = tuple(f"{part:g}" if isinstance(part, float) else str(part) for part in key)
-        statuses = {status: int((runs["status"] == status).sum()) for status in STATUSES}
+        statuses: dict[str, int] = {status: int((runs["status"] == status).sum()) for status in STATUSES}
         trusted = runs[runs["status"].isin(TRUSTED)]
         for metric in RUN_METRICS:
             yield Sample(cell, "", metric, trusted[metric].to_numpy(float), statuses)

@@ -3,9 +3,9 @@
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from math import inf
-from typing import Any
+from typing import Literal
 
-from routebench.analysis.convergence import EventMetrics
+from routebench.analysis.convergence import EventOutcome
 from routebench.record.reader import Record
 
 
@@ -66,36 +66,46 @@ class Usage:
                 self._probe_gap_s[moments[index], flow] += end - max(start, moments[index])
                 end = moments[index]
 
-    def _probes(self, probe: bool) -> list[int]:
+    def _flows_of_kind(self, probe: bool) -> list[int]:
         return [number for number, flow in enumerate(self._flows) if flow["probe"] == probe]
 
-    def add_probe_outage(self, moment: float, event: EventMetrics) -> None:
-        gaps = (self._probe_gap_s.get((moment, flow), 0.0) for flow in self._probes(True))
+    def add_probe_outage(self, moment: float, event: EventOutcome) -> None:
+        gaps = (self._probe_gap_s.get((moment, flow), 0.0) for flow in self._flows_of_kind(probe=True))
         event.probe_outage_s = max(gaps, default=None)
 
-    def columns(self, last_start: float | None, was_correct: bool) -> dict[str, Any]:
-        samples = self._samples.values()
-        data = [self._totals[flow] for flow in self._probes(False) if flow in self._totals]
-        offered, delivered = (sum(total[key] for total in data) for key in ("offered", "delivered"))
-        all_report = len(self._reporting) == self._routers  # a sum over some of them would mislead
-        adjacent = last_start is not None and len(self._first_adjacency) == len(self._last_ends) > 0
+    def worst_gap_s(self, probe: bool) -> float | None:
+        return max((self._gap_s[flow] for flow in self._flows_of_kind(probe)), default=None)
 
-        def worst_gap(probe: bool) -> float | None:
-            return max((self._gap_s[flow] for flow in self._probes(probe) if was_correct), default=None)
+    def data_packets(self, count: Literal["offered", "delivered"]) -> int | None:
+        totals = [self._totals[flow] for flow in self._flows_of_kind(probe=False) if flow in self._totals]
+        return sum(total[count] for total in totals) if totals else None
 
-        return {
-            "control_packets": sum(sample["control_packets"] for sample in samples) if samples else None,
-            "control_bytes": sum(sample["control_bytes"] for sample in samples) if samples else None,
-            "cpu_s": sum(self._cpu_s.values()) if self._cpu_s else None,
-            "memory_mb": self._memory_sum / self._memory_readings if self._memory_readings else None,
-            "adjacency_s": max(max(self._first_adjacency.values()) - (last_start or 0), 0)
-            if adjacent
-            else None,
-            "adjacency_losses": self._adjacency_losses if all_report else None,
-            "spf_runs": self._spf_runs.total() if len(self._spf_runs) == self._routers else None,
-            "offered_packets": offered if data else None,
-            "delivered_packets": delivered if data else None,
-            "lost_packets": offered - delivered if data else None,
-            "traffic_gap_s": worst_gap(False),
-            "probe_outage_s": worst_gap(True),
-        }
+    @property
+    def lost_packets(self) -> int | None:
+        offered, delivered = self.data_packets("offered"), self.data_packets("delivered")
+        return None if offered is None or delivered is None else offered - delivered
+
+    def sampled_total(self, field: str) -> int | None:
+        return sum(sample[field] for sample in self._samples.values()) if self._samples else None
+
+    @property
+    def cpu_s(self) -> float | None:
+        return sum(self._cpu_s.values()) if self._cpu_s else None
+
+    @property
+    def memory_mb(self) -> float | None:
+        return self._memory_sum / self._memory_readings if self._memory_readings else None
+
+    def adjacency_s(self, last_start: float | None) -> float | None:
+        if last_start is None or not len(self._first_adjacency) == len(self._last_ends) > 0:
+            return None
+        return max(max(self._first_adjacency.values()) - last_start, 0)
+
+    @property
+    def adjacency_losses(self) -> int | None:
+        """Empty unless every router reports: a sum over some of them would mislead."""
+        return self._adjacency_losses if len(self._reporting) == self._routers else None
+
+    @property
+    def spf_runs(self) -> int | None:
+        return self._spf_runs.total() if len(self._spf_runs) == self._routers else None

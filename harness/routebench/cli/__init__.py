@@ -1,4 +1,12 @@
-"""The `routebench` command. Each command imports what it needs when it runs, so that --help is quick."""
+"""The `routebench` command. Each command imports what it needs when it runs, so that --help is quick.
+
+run.py       run; progress.py shows how far it is
+files.py     check, convert, decode and list
+results.py   report and compare
+lab.py       lab
+machine.py   doctor
+clean.py     clean
+"""
 
 import os
 import signal

@@ -11,6 +11,8 @@ from typer import Option
 
 from routebench.cli.results import report
 from routebench.errors import InputError
+from routebench.model.implementations import IMPLEMENTATIONS
+from routebench.model.protocols import PROTOCOLS
 
 _MOST_MISSES_SHOWN = 20
 
@@ -23,8 +25,8 @@ def run(
     source: Annotated[
         str, typer.Argument(metavar="SCENARIO", help="A file, or a name from `routebench list`.")
     ],
-    protocol: Annotated[list[str] | None, Option(metavar="P,..", help="rip, ospf, eigrp, dopt.")] = None,
-    impl: Annotated[list[str] | None, Option(metavar="I,..", help="builtin, frr, bird.")] = None,
+    protocol: Annotated[list[str] | None, Option(metavar="P,..", help=f"{', '.join(PROTOCOLS)}.")] = None,
+    impl: Annotated[list[str] | None, Option(metavar="I,..", help=f"{', '.join(IMPLEMENTATIONS)}.")] = None,
     backend: Annotated[
         Literal["netns", "mininet", "docker", "sim"], Option(help="Where labs live.")
     ] = "netns",

@@ -1,8 +1,10 @@
 """Topologies and scenarios, and the plans made from them. No I/O but reading files.
 
+Tables    protocols.py, implementations.py
 Reading   sources.py chooses: files.py -> yaml_reader.py or formats/ -> document.py, which knows its lines
 Checking  schema.py (the keys), limits.py, topology.py, generators.py, overrides.py, expect.py -> scenario.py
 Planning  layers.py, addressing.py, links.py, routers.py, flows.py, events.py -> planner.py -> plan.py
+Recording timeline_header.py
 Printing  describe.py, yaml_writer.py
 
 Inside, a fault is a `SettingError` whose place is a path into the document; `document.placed_in` turns it

@@ -1,7 +1,7 @@
 """Plans events: finds their targets, spells out `every`, and checks their order."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import get_args
+from typing import assert_never, get_args
 
 from routebench.model import limits
 from routebench.model.layers import check_ends, for_end, select
@@ -9,17 +9,10 @@ from routebench.model.links import impair
 from routebench.model.plan import Event, Impairment, LinkEvent, LinkPlan, RouterAction, RouterEvent
 from routebench.model.schema import EventSpec
 from routebench.model.topology import unknown_router
+from routebench.record.timeline import RouterState
 from routerd.core.settings import Place, SettingError, suggest
 
 _SET_KEYS = ("rate", "loss", "delay", "jitter", "cost")
-# An action: the states that it may come from, and the state that it leaves.
-_ROUTER_STEPS = {
-    "fail": (("running", "stopped"), "failed"),
-    "recover": (("failed",), "running"),
-    "stop": (("running",), "stopped"),
-    "start": (("stopped",), "running"),
-    "restart": (("running",), "running"),
-}
 _WAYS_OUT = {
     "failed": "only 'recover' may follow 'fail'",
     "stopped": "only 'start' or 'fail' may follow 'stop'",
@@ -141,6 +134,23 @@ def plan_events(
     return tuple(event for event, _ in placed)
 
 
+def _router_step(action: RouterAction) -> tuple[tuple[RouterState, ...], RouterState]:
+    """The states that the action may come from, and the state that it leaves."""
+    match action:
+        case "fail":
+            return ("running", "stopped"), "failed"
+        case "recover":
+            return ("failed",), "running"
+        case "stop":
+            return ("running",), "stopped"
+        case "start":
+            return ("stopped",), "running"
+        case "restart":
+            return ("running",), "running"
+        case _:
+            assert_never(action)
+
+
 def _check_routers(events: Iterable[tuple[RouterEvent, Place]], starts: Mapping[str, float]) -> None:
     states = dict.fromkeys(starts, "running")
     for event, place in events:
@@ -149,7 +159,7 @@ def _check_routers(events: Iterable[tuple[RouterEvent, Place]], starts: Mapping[
             raise SettingError(
                 place, f"{name!r} only starts at {starts[name]:g}s; move the event, or its start"
             )
-        allowed, states[name] = _ROUTER_STEPS[event.action]
+        allowed, states[name] = _router_step(event.action)
         if state not in allowed:
             fix = _WAYS_OUT.get(state) or _WAYS_IN[event.action]
             raise SettingError(

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 from routebench.model.document import as_text, scalar
 from routebench.record.columns import EVENT_METRICS, RUN_METRICS
+from routebench.record.statuses import STATUSES
 from routerd.core.settings import SettingError, suggest
 from routerd.core.units import parse_duration
 
-STATUSES = ("ok", "unsettled", "failed", "invalid")
 _OPERATORS = {
     "<": operator.lt,
     "<=": operator.le,

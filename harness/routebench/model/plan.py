@@ -12,10 +12,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 from routerd.core.address import Address, Family, InterfaceAddress, Prefix
-from routerd.core.config import Profile, ProtocolName, RouterConfig
+from routerd.core.config import Profile, RouterConfig
 
 BackendName = Literal["netns", "mininet", "docker", "sim"]
-ImplName = Literal["builtin", "frr", "bird"]
+ImplName = str  # a key of implementations.IMPLEMENTATIONS
 LinkAction = Literal["down", "blackhole", "up", "set"]
 RouterAction = Literal["fail", "recover", "stop", "start", "restart"]
 
@@ -133,7 +133,7 @@ Event = LinkEvent | RouterEvent
 @dataclass(frozen=True)
 class Plan:
     scenario: str
-    protocol: ProtocolName
+    protocol: str  # a key of protocols.PROTOCOLS
     impl: str  # for the result's column: one implementation, or those of a mixed lab joined by "+"
     backend: BackendName
     family: Family

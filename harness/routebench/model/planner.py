@@ -9,19 +9,15 @@ from routebench.model import limits
 from routebench.model.document import Where, adopt, native, placed_in
 from routebench.model.events import EventPlanner, plan_events
 from routebench.model.flows import plan_flows
+from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS
 from routebench.model.links import plan_links
 from routebench.model.overrides import Assignment
-from routebench.model.plan import BackendName, Event, ImplName, LinkEvent, Plan, RouterPlan
+from routebench.model.plan import BackendName, Event, LinkEvent, Plan, RouterPlan
+from routebench.model.protocols import PROTOCOLS
 from routebench.model.routers import Draft, draft_routers, validate
 from routebench.model.scenario import Point, Scenario
 from routebench.model.schema import FORMAT, EventSpec, parse
-from routerd.core.config import ProtocolName
 from routerd.core.settings import SettingError, redact, suggest
-
-_SPOKEN: dict[str, dict[str, tuple[str, ...]]] = {
-    "frr": {"ipv4": ("rip", "ospf", "eigrp"), "ipv6": ("rip", "ospf")},
-    "bird": {"ipv4": ("rip", "ospf"), "ipv6": ("rip", "ospf")},
-}
 
 
 def plan_runs(
@@ -128,7 +124,7 @@ def _plan_point(
             yield Plan(
                 scenario=scenario.name,
                 protocol=protocol,
-                impl="+".join(name for name in get_args(ImplName) if name in present),
+                impl="+".join(name for name in IMPLEMENTATIONS if name in present),
                 backend=backend,
                 family=spec.family,
                 profile=spec.profile,
@@ -173,23 +169,26 @@ def _check_new_costs(
 
 def _check_support(point: Point, draft: Draft, router: RouterPlan, backend: BackendName) -> None:
     spec, impl = point.spec, router.impl
-    protocol: ProtocolName = router.config.protocol
-    if protocol == "dopt" and spec.family == "ipv4":
+    protocol = router.config.protocol
+    if spec.family not in (families := PROTOCOLS[protocol].families):
         raise SettingError(
             ("family",),
-            "dopt rides on IPv6 headers and has no IPv4 form; use family: ipv6, or leave dopt out",
+            f"{protocol} has no {spec.family.replace('ip', 'IP')} form; "
+            f"use family: {families[0]}, or leave {protocol} out",
         )
-    if impl == "builtin":
-        return
     place = draft.layers.places.get("impl", ("impl",))
-    spoken = _SPOKEN[impl][spec.family]
+    speaks = IMPLEMENTATIONS[impl].speaks
+    spoken = speaks[spec.family]
     if protocol not in spoken:
-        other = "set family: ipv4, " if protocol in _SPOKEN[impl]["ipv4"] else ""
+        other_family = "".join(f"set family: {family}, " for family in speaks if protocol in speaks[family])
+        others = [name for name, each in IMPLEMENTATIONS.items() if protocol in each.speaks[spec.family]]
         raise SettingError(
             place,
-            f"{impl} has no {protocol} on {spec.family}; {other}use --protocol {','.join(spoken)}, "
-            f"or run {protocol} on its own with --impl builtin",
+            f"{impl} has no {protocol} on {spec.family}; {other_family}use --protocol {','.join(spoken)}, "
+            f"or run {protocol} on its own with --impl {others[0]}",
         )
+    if impl == BUILTIN:
+        return
     if backend == "sim":
         raise SettingError(place, f"{impl} needs a kernel; use --backend netns, or --impl builtin")
     if spec.speedup != 1:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
+from typing import cast
 
 from routebench.model import addressing, limits
 from routebench.model.document import locate
@@ -25,8 +26,8 @@ class Draft:
     layers: Layers
     ends: list[End]
 
-    def finish(self, protocol: ProtocolName, impl: ImplName) -> RouterPlan:
-        config = replace(self.plan.config, protocol=protocol)
+    def finish(self, protocol: str, impl: ImplName) -> RouterPlan:
+        config = replace(self.plan.config, protocol=cast(ProtocolName, protocol))
         return replace(self.plan, impl=self.layers.values.get("impl", impl), config=config)
 
 
@@ -104,7 +105,7 @@ def draft_routers(point: Point, ends: dict[str, list[End]], with_station: Collec
             interfaces.append(InterfaceConfig(station.gateway.name, speed=speed, area=area, passive=True))
         config = RouterConfig(
             router_id=values.get("router_id", addressing.router_id(number)),
-            protocol=spec.protocol[0],
+            protocol=cast(ProtocolName, spec.protocol[0]),
             interfaces=tuple(interfaces),
             family=spec.family,
             profile=spec.profile,

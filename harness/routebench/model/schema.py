@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
@@ -12,9 +12,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from routebench.model import limits
 from routebench.model.document import TEXT_KEYS, Plain, as_text, native, scalar
-from routebench.model.plan import ImplName, LinkAction, RouterAction
+from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS
+from routebench.model.plan import LinkAction, RouterAction
+from routebench.model.protocols import PROTOCOLS
 from routerd.core.address import Family
-from routerd.core.config import External, NetworkType, Profile, ProtocolName
+from routerd.core.config import External, NetworkType, Profile
 from routerd.core.settings import Place, SettingError, parse_dotted_id, read, suggest
 from routerd.core.units import parse_duration, parse_rate, parse_share
 
@@ -80,8 +82,10 @@ def _quantity(parse: Callable[[object], float], low: str, high: str) -> Callable
 
 
 def _choice(*literals: Any) -> BeforeValidator:
-    choices = [choice for literal in literals for choice in get_args(literal)]
+    return _one_of([choice for literal in literals for choice in get_args(literal)])
 
+
+def _one_of(choices: Collection[str]) -> BeforeValidator:
     def check(value: Any) -> str:
         word = _single(value, f"one of {', '.join(choices)}")
         if word not in choices:
@@ -184,7 +188,7 @@ DottedId = Annotated[int, BeforeValidator(lambda value: parse_dotted_id(_single(
 Cost = Annotated[int, _whole(1, 65535)]
 Priority = Annotated[int, _whole(0, 255)]
 Seed = Annotated[int, _whole(0, 2**63 - 1)]
-Impl = Annotated[ImplName, _choice(ImplName)]
+Impl = Annotated[str, _one_of(IMPLEMENTATIONS)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 ByEnd = Annotated[dict[str, T], BeforeValidator(_by_end)]
 QueueUnit = Literal["packets", "bytes"]
@@ -348,10 +352,10 @@ class EventSpec(Impairments):
 class ScenarioSpec(Heading):
     topology: Any  # a `TopologySpec`, read on its own so that the points of a sweep share the work
     duration: Span
-    protocol: Annotated[list[Annotated[ProtocolName, _choice(ProtocolName)]], BeforeValidator(_words)] = (
-        Field(default=["ospf"])
+    protocol: Annotated[list[Annotated[str, _one_of(PROTOCOLS)]], BeforeValidator(_words)] = Field(
+        default=["ospf"]
     )
-    impl: Annotated[list[Impl], BeforeValidator(_words)] = Field(default=["builtin"])
+    impl: Annotated[list[Impl], BeforeValidator(_words)] = Field(default=[BUILTIN])
     family: Annotated[Family, _choice(Family)] = "ipv6"
     profile: Annotated[Profile, _choice(Profile)] = "default"
     settings: Settings | None = None

@@ -1,7 +1,12 @@
-"""The columns of runs.csv and events.csv. They are public: add at the end, never rename or remove."""
+"""The columns of runs.csv and events.csv. They are public: add at the end, never rename or remove.
+
+analysis/metrics.py says how each metric is measured.
+"""
 
 RUN_KEYS = ("run", "scenario", "protocol", "impl", "backend", "seed")  # the swept keys follow these
-RUN_METRICS = (
+RUN_RESULTS = (
+    "status",
+    "reason",
     "stabilization_s",
     "instability_count",
     "cumulative_instability_s",
@@ -25,8 +30,14 @@ RUN_METRICS = (
     "lost_packets",
     "traffic_gap_s",
     "probe_outage_s",
+    "family",
+    "profile",
+    "duration_s",
+    "speedup",
+    "warnings",
 )
-RUN_RESULTS = ("status", "reason", *RUN_METRICS, "family", "profile", "duration_s", "speedup", "warnings")
+_NOT_MEASURED = ("status", "reason", "family", "profile", "duration_s", "speedup", "warnings")
+RUN_METRICS = tuple(column for column in RUN_RESULTS if column not in _NOT_MEASURED)
 
 EVENT_KEYS = ("run", "at_s", "event", "target")
 EVENT_METRICS = (

@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 
 from routebench.analysis.history import History, read_history
-from routebench.analysis.statistics import TRUSTED
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.reader import Record
 from routebench.record.results import Results
+from routebench.record.statuses import TRUSTED
 from routebench.report.plots import line_label
 
 _MOST_POINTS = 6

@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from routebench.analysis.metrics import NEVER_IS_WORST, TITLES
 from routebench.analysis.published import Published
-from routebench.analysis.statistics import NEVER_IS_WORST, STATUSES
 from routebench.record.layout import MANIFEST_FILE
 from routebench.record.results import Results
 from routebench.record.run import read_json
+from routebench.record.statuses import STATUSES
 from routebench.report.plots import STATE_COLOURS
-from routebench.report.wording import TITLES, format_statuses, format_value, provenance
+from routebench.report.wording import format_statuses, format_value, provenance
 
 _MOST_EVENT_COLUMNS = 10
 _MOST_REMARKS = 100

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import cycle
 from math import ceil
 from typing import Any
 
@@ -13,7 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from routebench.analysis.history import History
-from routebench.report.wording import TITLES, format_value
+from routebench.analysis.metrics import TITLES
+from routebench.model.implementations import IMPLEMENTATIONS
+from routebench.model.protocols import PROTOCOLS
+from routebench.report.wording import format_value
 from routerd.core.units import parse_duration, parse_rate, parse_share
 
 STYLE: dict[Any, Any] = {
@@ -28,9 +32,9 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
 }
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_PROTOCOL_COLOURS = dict(zip(("ospf", "rip", "eigrp", "dopt"), _COLOURS, strict=False))
-_MARKERS = {"frr": "s", "bird": "^"}
+_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_PROTOCOL_COLOURS = dict(zip(PROTOCOLS, cycle(_COLOURS), strict=False))
+_MARKERS = dict(zip(IMPLEMENTATIONS, cycle("os^v"), strict=False))
 STATE_COLOURS = {"waiting": "#c9ccd1", "blackhole": "#c0392b", "loop": "#7b3fb2", "stale": "#e69f00"}
 _PHASES = ("detection_s", "propagation_s", "computation_s", "installation_s")
 _RATES = {

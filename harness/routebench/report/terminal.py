@@ -11,17 +11,12 @@ from rich.table import Table
 from rich.text import Text
 
 from routebench.analysis.compare import Comparison
-from routebench.analysis.statistics import NEVER_IS_WORST, Sample, describe, samples
+from routebench.analysis.metrics import METRICS, NEVER_IS_WORST
+from routebench.analysis.statistics import Sample, describe, samples
 from routebench.record.results import Results
 from routebench.report.wording import format_statuses, format_value, provenance
 
-_HEADINGS = {
-    "stabilization_s": "stabilization",
-    "cumulative_instability_s": "instability",
-    "outage_s": "outage",
-    "loop_s": "loops",
-    "control_packets": "packets",
-}
+_HEADINGS = {metric.column: metric.heading for metric in METRICS.values() if metric.heading}
 _MOST_EVENT_COLUMNS = 5
 _MOST_REMARKS = 10
 _WIDTH_OF_A_PIPE = 250

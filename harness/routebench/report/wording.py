@@ -8,19 +8,6 @@ from routebench.model.sources import read_source
 from routebench.record.results import Results
 from routerd.core.units import parse_duration
 
-TITLES = {
-    "stabilization_s": "Stabilization",
-    "cumulative_instability_s": "Cumulative instability",
-    "outage_s": "Outage",
-    "loop_s": "Loops",
-    "probe_outage_s": "Probe outage",
-    "lost_packets": "Data packets lost",
-    "control_packets": "Routing packets",
-    "control_bytes": "Routing bytes",
-    "cpu_s": "CPU",
-    "memory_mb": "Memory a router",
-}
-
 
 def format_statuses(counts: Mapping[str, int]) -> str:
     single = sum(counts.values()) == 1

@@ -4,7 +4,6 @@ import platform
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -80,7 +79,7 @@ def _rounded(value: object) -> object:
 
 
 def _record(plan: Plan, folder: Path, metrics: RunMetrics, costs: Row) -> RunRecord:
-    known = vars(metrics) | costs
+    known: Row = {"status": metrics.status, "reason": metrics.reason, **metrics.figures, **costs}
     known |= {"family": plan.family, "profile": plan.profile, "duration_s": plan.duration}
     known |= {"speedup": plan.speedup, "warnings": "; ".join([*plan.warnings, *metrics.warnings])}
     row: Row = {"run": folder.name, "scenario": plan.scenario, "protocol": plan.protocol, "impl": plan.impl}
@@ -88,8 +87,8 @@ def _record(plan: Plan, folder: Path, metrics: RunMetrics, costs: Row) -> RunRec
     row |= {key: value for key, value in plan.swept.items() if key not in row}
     row |= {column: _rounded(known.get(column)) for column in RUN_RESULTS}
     events = [
-        {column: _rounded(event[column]) for column in (*EVENT_KEYS, *EVENT_METRICS)}
-        for event in (asdict(event) | {"run": folder.name} for event in metrics.events)
+        {column: _rounded(event.get(column)) for column in (*EVENT_KEYS, *EVENT_METRICS)}
+        for event in (vars(event) | event.figures | {"run": folder.name} for event in metrics.events)
     ]
     record = RunRecord(folder, row, events)
     record.write()

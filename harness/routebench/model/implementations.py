@@ -1,0 +1,46 @@
+"""The table of implementations: what can route in a node, and what each one speaks.
+
+The planner, the command line, `doctor` and the report take their lists from it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from routerd.core.address import Family
+
+BUILTIN = "builtin"  # the only one that the simulator and a speed-up can drive
+
+
+@dataclass(frozen=True)
+class Implementation:
+    name: str
+    driver: str  # a module with what routers/base.py asks for
+    speaks: Mapping[Family, tuple[str, ...]]
+    program: str | None = None  # `doctor` asks it for its --version
+    package: str | None = None  # Debian's, which holds that program
+
+
+IMPLEMENTATIONS = {
+    implementation.name: implementation
+    for implementation in (
+        Implementation(
+            BUILTIN,
+            "routebench.routers.builtin",
+            {"ipv4": ("rip", "ospf", "eigrp"), "ipv6": ("rip", "ospf", "eigrp", "dopt")},
+        ),
+        Implementation(
+            "frr",
+            "routebench.routers.frr",
+            {"ipv4": ("rip", "ospf", "eigrp"), "ipv6": ("rip", "ospf")},
+            program="zebra",
+            package="frr",
+        ),
+        Implementation(
+            "bird",
+            "routebench.routers.bird",
+            {"ipv4": ("rip", "ospf"), "ipv6": ("rip", "ospf")},
+            program="bird",
+            package="bird2",
+        ),
+    )
+}

@@ -84,7 +84,7 @@ def announcer_and_learner(externals, **ospf):
             engine.database.external, lsa_v2.EXTERNAL, 198 << 24 | 18 << 16 | number << 8, body
         )
         engine.settle()
-    a.daemon._act()
+    a.daemon._carry_out_outputs()
     return a, b
 
 

@@ -126,8 +126,8 @@ def test_tcp_segmentation_offload_and_extension_headers_pass(ebpf, tmp_path):
     exchange(sender, receiver, b"with options of its own")
     sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_HOPOPTS, PADDING_ONLY)
     exchange(sender, receiver, b"nothing may come before hop-by-hop options")
-    *stamped, hop_by_hop = from_station(tap.arrived())[-7:]
-    assert [(packet[6], packet[40]) for packet in stamped] == [(60, n) for n in (17, 17, 17, 44, 44, 60)]
+    *with_header, hop_by_hop = from_station(tap.arrived())[-7:]
+    assert [(packet[6], packet[40]) for packet in with_header] == [(60, n) for n in (17, 17, 17, 44, 44, 60)]
     assert hop_by_hop[6] == 0
 
 
@@ -177,7 +177,7 @@ def test_updates_ride_on_data_and_own_packets_stop_until_it_ends(mode, ebpf, tmp
 
 
 @in_namespaces
-def test_a_killed_daemon_stops_stamping_and_the_next_takes_over_its_filters(ebpf, tmp_path):
+def test_a_killed_daemon_stops_adding_its_header_and_the_next_takes_over_its_filters(ebpf, tmp_path):
     chain = settled_chain(tmp_path, dead="1s")
     Stream(chain)
     wait_for(lambda: counter(chain.second, "ridden"))

@@ -57,7 +57,7 @@ def test_reports_that_are_rarer_than_hellos_still_stop_own_packets(mode):
 
 
 @MODES
-def test_data_that_is_stamped_but_all_lost_brings_own_packets_back(mode):
+def test_data_that_carries_the_header_but_is_all_lost_brings_own_packets_back(mode):
     sim = converged("line2", mode)
     router, index = sim.router("r1"), sim.plan.router["r1"].ports[0].index
     for _ in range(400):

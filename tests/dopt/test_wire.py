@@ -16,7 +16,7 @@ NETWORK, HOST = Prefix.parse("fd00:1:0:2::/64"), Prefix.parse("fd00:ff::5/128")
 ADD, WITHDRAW, REQUEST = Operation
 EXAMPLES = [
     (
-        Header("default", 0xA1A2A3A4, 0xB1B2B3B4, SOLICIT, number=7, ack=9, probe=0x102, loss=4),
+        Header("default", 0xA1A2A3A4, 0xB1B2B3B4, SOLICIT, number=7, ack=9, packet_count=0x102, loss=4),
         "3b043e24 01040102 a1a2a3a4 b1b2b3b4 00000009 00000007" + "00" * 16,
     ),
     (

@@ -97,7 +97,7 @@ def databases_agree(sim):
                 return False
             stores = [interface.store, interface.area.store]
             stores += [engine(sim, name).database.external] * interface.carries_externals
-            link = "virtual" if interface.tunnel else sim.wires[interface.id].port.link
+            link = "virtual" if interface.virtual_link else sim.wires[interface.id].port.link
             pair = frozenset((router_id(sim, name), neighbor.router_id))
             sides[link, pair][name] = [_instances(store) for store in stores]
     return all(len(side) == 2 and side.popitem()[1] == side.popitem()[1] for side in sides.values())

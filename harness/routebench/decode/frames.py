@@ -1,4 +1,8 @@
-"""Reads the frames of a pcap or pcapng file, gzipped or not."""
+"""Reads the frames of a pcap or pcapng file, gzipped or not.
+
+scapy's public reading methods hide a damaged record, so this calls private ones, and pyproject.toml bounds
+scapy's version.
+"""
 
 import logging
 import zlib
@@ -23,7 +27,8 @@ class Frame(NamedTuple):
 
 
 class _CountingFile:
-    """scapy ends a damaged file just as it ends a whole one; what it last read tells them apart."""
+    """Counts the bytes read. scapy raises EOFError for a damaged file as for a whole one; only in a whole
+    one has it read nothing since the last record."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file

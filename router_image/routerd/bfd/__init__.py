@@ -7,10 +7,5 @@
     session.py    one session: its state machine, timers and poll sequences
     engine.py     sessions by neighbour and discriminator; what the routing protocols see
 
-Deliberate deviations:
-
-- No authentication: a packet that carries it is decoded, and dropped.
-- A session ends with its adjacency. It sends AdminDown three times at once, instead of for a detection time.
-- A session that is down does not keep an adjacency from forming (RFC 5882 4.1).
-- A router that finds that it was itself stalled gives its neighbour one more interval, once.
+The deliberate deviations, with their reasons, are in docs/bfd.md: "Deviations from the RFCs".
 """

@@ -28,7 +28,7 @@ class BfdEngine(Engine):
         self._stopped = False
 
     def start(self, saved: Row | None) -> None:
-        """Inherited routes are the routing protocol's affair."""
+        """Unlike other engines, leave inherited routes alone: they are the routing protocol's."""
 
     def stop(self, restart: bool) -> None:
         self._stopped = True

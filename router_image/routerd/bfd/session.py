@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import assert_never
 
 from routerd.bfd.echo import Echo
 from routerd.bfd.pacer import Pacer
@@ -204,16 +205,24 @@ class Session:
             # 6.8.3: the Final may answer a Poll from before the latest change, so ask again.
             self._polling, self._changed_during_poll = self._changed_during_poll, False
         failed = False
-        match self.state, control.state:
-            case (State.INIT | State.UP, State.ADMIN_DOWN):  # no failure of the path (RFC 5882 3.2)
-                self._enter(State.DOWN, Diagnostic.NEIGHBOR_SIGNALED_DOWN)
-            case (State.DOWN, State.DOWN):
-                self._enter(State.INIT, self._diagnostic)
-            case (State.DOWN, State.INIT) | (State.INIT, State.INIT | State.UP):
-                self._enter(State.UP, Diagnostic.NONE)
-            case (State.UP, State.DOWN):
-                self._enter(State.DOWN, Diagnostic.NEIGHBOR_SIGNALED_DOWN)
-                failed = True
+        match control.state:  # the neighbour's
+            case State.UP:
+                if self.state is State.INIT:
+                    self._enter(State.UP, Diagnostic.NONE)
+            case State.INIT:
+                if self.state in (State.DOWN, State.INIT):
+                    self._enter(State.UP, Diagnostic.NONE)
+            case State.DOWN:
+                if self.state is State.DOWN:
+                    self._enter(State.INIT, self._diagnostic)
+                elif self.state is State.UP:
+                    self._enter(State.DOWN, Diagnostic.NEIGHBOR_SIGNALED_DOWN)
+                    failed = True
+            case State.ADMIN_DOWN:  # no failure of the path (RFC 5882 3.2)
+                if self.state in (State.INIT, State.UP):
+                    self._enter(State.DOWN, Diagnostic.NEIGHBOR_SIGNALED_DOWN)
+            case _:
+                assert_never(control.state)
         was_in_demand_mode = self._in_demand_mode
         self._settle(answer_poll=bool(control.flags & POLL))
         if not self._in_demand_mode:  # 6.8.4
@@ -247,7 +256,7 @@ class Session:
         self._await_final()
 
     def _allow_for_stall(self) -> None:
-        """Our sender did not run for a while. A neighbour on the same machine may not have run either."""
+        """Allow for a stall of our own sending: a neighbour on the same machine may have stalled too."""
         until = self._clock.now + self._detection_time / max(1, self._remote.multiplier)
         if self._may_postpone and self._detection_timer.deadline < until:
             self._may_postpone = False

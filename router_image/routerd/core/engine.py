@@ -113,7 +113,7 @@ class Engine(ABC):
         return False
 
     def data_sent(self, interface: int) -> None:  # noqa: B027
-        """Data has just left with this interface's `Stamp`."""
+        """Data has just left with this interface's `DataHeader`."""
 
     @abstractmethod
     def stop(self, restart: bool) -> None:

@@ -50,7 +50,7 @@ class RouteChange(NamedTuple):
     next_hops: tuple[NextHop, ...]  # sorted; empty withdraws the route
 
 
-class Stamp(NamedTuple):
+class DataHeader(NamedTuple):
     """From now on, data that leaves `interface` carries `header` (dopt). None ends that."""
 
     interface: int
@@ -81,7 +81,7 @@ class Note(NamedTuple):
     fields: dict[str, Any]  # JSON values
 
 
-Output = Packet | RouteChange | Stamp | Offload | Note
+Output = Packet | RouteChange | DataHeader | Offload | Note
 
 
 class MalformedPacket(ValueError):

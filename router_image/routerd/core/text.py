@@ -56,7 +56,8 @@ def decode_text(data: bytes) -> str:
 
 
 def check_pasted(text: str) -> None:
-    """Names what a copy from a web page brings along, which a parser would report as something else."""
+    """Refuse by name the characters that come with text pasted from a web page. A parser's own message
+    about them would mislead."""
     for pattern, problem in _PASTED.items():
         if match := re.search(pattern, text):
             raise TextError(text[: match.end()], problem)

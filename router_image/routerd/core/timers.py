@@ -57,8 +57,8 @@ class Clock:
             self._sweep()
 
     def _sweep(self) -> None:
-        """A stopped timer's entry holds its owner until its old deadline, which a neighbour may set hours
-        ahead. One that comes and goes would fill the memory."""
+        """Remove stopped timers from the heap. Each entry keeps its owner alive until its old deadline,
+        which a neighbour may set hours ahead, so a neighbour that comes and goes would fill the memory."""
         heap = self._heap
         for _, _, timer in heap:
             if timer.deadline == inf:

@@ -4,11 +4,10 @@
     packet.py     the header of each mode
     arq.py        reliable delivery: one update at a time (`thesis`), or a window of them
     neighbor.py   sessions, liveness and measured loss
-    interface.py  discovery, the stamp that data carries, and the router's own packets
+    interface.py  discovery, the header that data carries, and the router's own packets
     route.py      route selection, with the feasibility condition
     engine.py     joins them
 
-docs/dopt.md is the specification. Mode `thesis` follows C. Adomnicai's thesis (Galati, 2012), chapter 5, and
-deviates in one point: a repeated acknowledgement keeps a neighbour alive, since behind a full queue a fresh
-one can take longer than any useful dead time.
+docs/dopt.md is the specification. Mode `thesis` follows C. Adomnicai's thesis (Galati, 2012), chapter 5; its
+deviation is stated there, under "What the thesis left open".
 """

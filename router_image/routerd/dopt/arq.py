@@ -90,11 +90,11 @@ class Arq(ABC):
         """The acknowledgement, and the updates in flight from `start` on that fit."""
 
     @abstractmethod
-    def stamp(self, shared: bool) -> Load:
+    def load_for_data(self, shared: bool) -> Load:
         """What data is to carry."""
 
     def end_turn(self, random: Random) -> None:  # noqa: B027
-        """Data has carried the stamp for a while."""
+        """Data has carried the same header for a while: move on to other updates, if there are more."""
 
     @abstractmethod
     def receive(self, header: Header) -> list[Update] | None:
@@ -124,7 +124,7 @@ class StopAndWait(Arq):
             digest=self._sent_digest,
         )
 
-    def stamp(self, shared: bool) -> Load:
+    def load_for_data(self, shared: bool) -> Load:
         # An update leaves no room to say whom it is for.
         return NO_LOAD if shared else self.fill(0)
 
@@ -160,7 +160,7 @@ class SlidingWindow(Arq):
         super().__init__(window)
         self._expected = 0
         self._early: dict[int, Update] = {}
-        self._turn = 0  # the number of the first update in the stamp
+        self._turn = 0  # the number of the first update in the header on data
 
     def _fitting(self, start: int) -> int:
         """Where the run of updates that fills one header from `start` ends."""
@@ -178,17 +178,18 @@ class SlidingWindow(Arq):
             ack=self._expected % _NUMBERS,
         )
 
-    def _stamp_start(self) -> int:
+    def _turn_start(self) -> int:
         start = self._turn - self.acknowledged
         return start if 0 < start < len(self.in_flight) and self._fitting(0) < len(self.in_flight) else 0
 
-    def stamp(self, shared: bool) -> Load:
-        return self.fill(self._stamp_start())
+    def load_for_data(self, shared: bool) -> Load:
+        return self.fill(self._turn_start())
 
     def end_turn(self, random: Random) -> None:
-        # A full queue admits packets at a fixed beat. A turn that is sometimes longer cannot lock to it.
+        # A full queue admits packets at fixed intervals, and could always drop the same turn's header.
+        # Prolonging a turn now and then prevents that.
         if self.in_flight and random.random() < 0.875:
-            end = self._fitting(self._stamp_start())
+            end = self._fitting(self._turn_start())
             self._turn = self.acknowledged + (end if end < len(self.in_flight) else 0)
 
     def receive(self, header: Header) -> list[Update] | None:

@@ -1,4 +1,4 @@
-"""One interface that speaks dopt: discovery, the stamp that its data carries, and our own packets."""
+"""One interface that speaks dopt: discovery, the header that its data carries, and our own packets."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from routerd.core.address import Address, format_address, is_link_local
 from routerd.core.config import InterfaceConfig
 from routerd.core.engine import Context
 from routerd.core.interface import Interface
-from routerd.core.messages import Packet, Stamp
+from routerd.core.messages import DataHeader, Packet
 from routerd.dopt.neighbor import Neighbor
 from routerd.dopt.packet import ALL_DOPT_ROUTERS, CHANNEL, GOODBYE, SHARED, SOLICIT, Header, decode, encode
 from routerd.dopt.route import Table
@@ -34,10 +34,10 @@ class Link:
         self.busy_until = -inf  # until then, more data is expected at any moment
         self._wake = wake
         self._report_interval: float = context.settings("dopt", None).report_interval
-        self._stamp: bytes | None = None
-        self._stamped: Neighbor | None = None  # whose header the stamp is
+        self._data_header: bytes | None = None
+        self._addressee: Neighbor | None = None  # whom the header on data is for
         self._turn = 0  # on a LAN, its place among the neighbours
-        self._stamped_at = -inf
+        self._header_set_at = -inf
         self._waiting_for_data = context.clock.timer(self._no_data_came)
         self._data_left = False
         self._discovered_at = -inf
@@ -97,8 +97,8 @@ class Link:
 
     def forget(self, neighbor: Neighbor) -> None:
         del self.neighbors[neighbor.address]
-        if neighbor is self._stamped:
-            self._stamped = None
+        if neighbor is self._addressee:
+            self._addressee = None
         self.wake()
 
     def send(self, header: Header, destination: Address) -> int:
@@ -113,43 +113,43 @@ class Link:
         return len(payload) + _FRAMING
 
     def data_sent(self) -> None:
-        """Called for the first packet that leaves with a new stamp, and then once a report interval."""
+        """Called for the first packet that leaves with a new header, and then once a report interval."""
         now = self.context.clock.now
         self._data_left = True
         self.busy_until = now + 2 * self._report_interval
         self._waiting_for_data.stop()
-        neighbor = self._stamped
+        neighbor = self._addressee
         if neighbor is None:
             return
         neighbor.data_left()
         shared = len(self.neighbors) > 1
-        if (shared or neighbor.arq.in_flight) and now - self._stamped_at >= self._report_interval / 2:
+        if (shared or neighbor.arq.in_flight) and now - self._header_set_at >= self._report_interval / 2:
             neighbor.arq.end_turn(self.context.random)
             if shared:
                 self._turn = self.context.random.randrange(len(self.neighbors))
-            self._restamp()
+            self._update_data_header()
 
     def _no_data_came(self) -> None:
-        """The fault that made the news may also have stopped the data that was to carry it."""
+        """Fall back on own packets: the fault that caused an update may also have stopped the data."""
         self.busy_until = -inf
         self.wake()
 
     def flush(self) -> None:
         for neighbor in self.neighbors.values():
             neighbor.transmit()
-        before = self._stamp
-        self._restamp()
+        before = self._data_header
+        self._update_data_header()
         busy = self.context.clock.now < self.busy_until
-        if busy and self._stamp != before and not self._waiting_for_data.running:
+        if busy and self._data_header != before and not self._waiting_for_data.running:
             self._waiting_for_data.start(self.settings.wait_for_data)
 
-    def _restamp(self) -> None:
+    def _update_data_header(self) -> None:
         neighbors = list(self.neighbors.values())
-        self._stamped = neighbors[self._turn % len(neighbors)] if neighbors else None
-        stamp = encode(self._stamped.stamp(len(neighbors) > 1)) if self._stamped else None
-        if stamp != self._stamp and self.settings.riding != "never":
-            self._stamp, self._stamped_at = stamp, self.context.clock.now
-            self.context.outputs.append(Stamp(self.interface.index, stamp))
+        self._addressee = neighbors[self._turn % len(neighbors)] if neighbors else None
+        header = encode(self._addressee.header_for_data(len(neighbors) > 1)) if self._addressee else None
+        if header != self._data_header and self.settings.riding != "never":
+            self._data_header, self._header_set_at = header, self.context.clock.now
+            self.context.outputs.append(DataHeader(self.interface.index, header))
 
     def _tick(self) -> None:
         now = self.context.clock.now
@@ -177,4 +177,4 @@ class Link:
                 neighbor.say_goodbye()
         for neighbor in list(self.neighbors.values()):
             neighbor.close(reason)
-        self._restamp()
+        self._update_data_header()

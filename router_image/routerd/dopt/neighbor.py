@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from routerd.dopt.interface import Link
 
 _RETRIES_BEFORE_BACKOFF = 4
-_PROBES = 1 << 16
+_PACKET_COUNTS = 1 << 16
 
 
 class LossMeter:
@@ -27,11 +27,11 @@ class LossMeter:
         self._estimate = 0.0
         self._last: int | None = None
 
-    def count(self, probe: int) -> None:
-        step = 1 if self._last is None else (probe - self._last) % _PROBES
-        if not 0 < step < _PROBES // 2:  # a duplicate, or late
+    def count(self, packet_count: int) -> None:
+        step = 1 if self._last is None else (packet_count - self._last) % _PACKET_COUNTS
+        if not 0 < step < _PACKET_COUNTS // 2:  # a duplicate, or late
             return
-        self._last = probe
+        self._last = packet_count
         self._estimate = (1 - (1 - self._estimate) * self._KEPT ** (step - 1)) * self._KEPT
         if abs(self._estimate * 10 - self.tenths) > self._HYSTERESIS:
             self.tenths = round(self._estimate * 10)
@@ -59,7 +59,7 @@ class Neighbor:
         self.asked: dict[Prefix, int] = {}  # the sequence numbers that we requested of it
         self.at_rest = b""  # its last header, if hearing that again would only show that it lives
         self._meter = LossMeter()
-        self._probe = 0
+        self._packet_count = 0
         self._retries = 0
         self._owed = True  # it has not been sent our latest acknowledgement or session
         self._missed = False  # we have not heard it for a while
@@ -136,8 +136,8 @@ class Neighbor:
             self._owe()
         for update in updates:
             self.link.table.learn(self, update)
-        if header.probe:
-            self._meter.count(header.probe)
+        if header.packet_count:
+            self._meter.count(header.packet_count)
         if header.loss != self.loss:
             self.loss = header.loss
             if self.link.settings.loss_weight:
@@ -186,15 +186,18 @@ class Neighbor:
         self.link.forget(self)
 
     def _fell_silent(self) -> None:
-        (self.reset if self.up else self.close)("dead_time")
+        if self.up:
+            self.reset("dead_time")
+        else:
+            self.close("dead_time")
 
-    def _header(self, load: Load, flags: int = 0, probe: int = 0) -> Header:
+    def _header(self, load: Load, flags: int = 0, packet_count: int = 0) -> Header:
         flags |= SOLICIT if self._missed else 0
         mode = self.link.settings.mode
-        return Header(mode, self.session, self.peer, flags, *load, probe, self._meter.tenths)
+        return Header(mode, self.session, self.peer, flags, *load, packet_count, self._meter.tenths)
 
-    def stamp(self, shared: bool) -> Header:
-        return self._header(self.arq.stamp(shared), SHARED if shared else 0)
+    def header_for_data(self, shared: bool) -> Header:
+        return self._header(self.arq.load_for_data(shared), SHARED if shared else 0)
 
     def data_left(self) -> None:
         if self._owed and not self.needs_own_packets:
@@ -202,8 +205,9 @@ class Neighbor:
 
     def _send(self, load: Load, flags: int = 0) -> int:
         self._owed = False
-        self._probe = self._probe % (_PROBES - 1) + 1  # 0 marks a header that rode on data
-        return self.link.send(self._header(load, flags, self._probe), self.address)
+        # Never 0, which marks a header that rode on data.
+        self._packet_count = self._packet_count % (_PACKET_COUNTS - 1) + 1
+        return self.link.send(self._header(load, flags, self._packet_count), self.address)
 
     def _send_state(self) -> int:
         return self._send(self.arq.fill(len(self.arq.in_flight)))

@@ -69,7 +69,7 @@ class Header(NamedTuple):
     ack: int = 0  # the number expected next (default), or accepted last (thesis)
     acked: Prefix | None = None  # thesis: the network accepted last
     digest: int = 0  # thesis: of all updates so far
-    probe: int = 0  # default: counts the sender's own packets
+    packet_count: int = 0  # default: counts the sender's own packets
     loss: int = 0  # default: tenths of the receiver's packets that the sender misses
 
 
@@ -78,7 +78,7 @@ def encode(header: Header) -> bytes:
 
 
 def _encode_default(header: Header) -> bytes:
-    _, session, peer, flags, number, updates, ack, _, _, probe, loss = header
+    _, session, peer, flags, number, updates, ack, _, _, packet_count, loss = header
     records, size = b"", SHORTEST
     if updates:
         records = b"".join(map(_encode_record, updates))
@@ -90,7 +90,7 @@ def _encode_default(header: Header) -> bytes:
         size - 4,
         flags,
         loss,
-        probe,
+        packet_count,
         session,
         peer,
         ack,
@@ -134,7 +134,7 @@ def decode(payload: bytes) -> Header:
 
 
 def _decode_default(payload: bytes, size: int) -> Header:
-    flags, loss, probe, session, peer, ack, number = _DEFAULT.unpack_from(payload)[4:]
+    flags, loss, packet_count, session, peer, ack, number = _DEFAULT.unpack_from(payload)[4:]
     if loss > 10:
         raise MalformedPacket("bad_loss")
     updates = []
@@ -152,7 +152,7 @@ def _decode_default(payload: bytes, size: int) -> Header:
         if offset > size:
             raise MalformedPacket("truncated")
         updates.append(Update(operation, _prefix(payload[start:offset].ljust(16, b"\0"), length), *values))
-    return Header("default", session, peer, flags, number, tuple(updates), ack, None, 0, probe, loss)
+    return Header("default", session, peer, flags, number, tuple(updates), ack, None, 0, packet_count, loss)
 
 
 def _decode_thesis(payload: bytes) -> Header:
@@ -204,7 +204,7 @@ def describe(payload: bytes, source: bytes, destination: bytes) -> dict[str, Any
     }
     if header.mode == "thesis":
         return description | {"acked": header.acked and str(header.acked), "digest": header.digest}
-    return description | {"probe": header.probe, "loss_pct": header.loss * 10}
+    return description | {"probe": header.packet_count, "loss_pct": header.loss * 10}
 
 
 def _describe_update(update: Update, mode: Mode) -> dict[str, Any]:

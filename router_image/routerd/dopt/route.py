@@ -7,7 +7,7 @@ the prefix, not to one of its origins. And a next hop that is in use stays eligi
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, assert_never
 
 from routerd.core.address import Prefix
 from routerd.core.engine import Context
@@ -135,6 +135,8 @@ class Table:
                 self._drop_offer(prefix, destination, neighbor)
             case Operation.REQUEST:
                 destination.wanted[neighbor] = sequence
+            case _:
+                assert_never(operation)
         self._touch(prefix)
 
     def _touch(self, prefix: Prefix) -> None:

@@ -23,7 +23,7 @@ class Content(NamedTuple):
 
 
 class Composer:
-    """One link's."""
+    """Builds the updates, queries and replies of one link."""
 
     def __init__(self, link: Link, routes: dict[Prefix, Route]) -> None:
         self._link = link

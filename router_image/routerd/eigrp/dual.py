@@ -48,7 +48,7 @@ class Dual:
             self._context.note("spf", kind=self._work)
             self._work = None
         for link in self.links.values():
-            link.transport.pump()
+            link.transport.send_ready()
 
     def set_local(self, prefix: Prefix, advert: Advert | None) -> None:
         route = self.routes.get(prefix)

@@ -18,7 +18,7 @@ from routerd.eigrp.metric import from_wire, interface_vector
 from routerd.eigrp.neighbor import Neighbor
 from routerd.eigrp.packet import Message, Opcode
 from routerd.eigrp.settings import Settings
-from routerd.eigrp.transport import Transport, gist
+from routerd.eigrp.transport import Transport, fingerprint
 
 CHANNEL = Channel("eigrp", wire.IP_PROTOCOL, groups=tuple(wire.ALL_ROUTERS.values()))
 _RELEASE = (1, 0)
@@ -154,7 +154,7 @@ class Link:
             self.transport.send_ack(neighbor)
 
     def _is_on_link(self, address: Address) -> bool:
-        """And not our own. RFC 7868 6.1."""
+        """Whether the address is on this link, and is not our own (RFC 7868 6.1)."""
         own = self.interface.addresses
         if len(self.group) == 16:
             return is_link_local(address) and address != self.interface.source
@@ -247,7 +247,7 @@ class Link:
         if fresh_init:
             if neighbor.up:
                 neighbor = self._start_again(neighbor)
-            neighbor.received, neighbor.received_gist = message.sequence, gist(message)
+            neighbor.received, neighbor.received_fingerprint = message.sequence, fingerprint(message)
         # The acknowledgement of our INIT counts only once we have theirs, so one timer covers both.
         acknowledged = (
             neighbor.received and not multicast and self.transport.acknowledge(neighbor, message.ack)
@@ -330,7 +330,7 @@ class Link:
             self.dual.neighbors_lost(lost)
 
     def _forget(self, neighbors: Sequence[Neighbor], reason: str) -> list[Neighbor]:
-        """Returns those that were up."""
+        """Remove these neighbours. Returns those that were up."""
         for neighbor in neighbors:
             del self.neighbors[neighbor.address]
             neighbor.hold_timer.stop()

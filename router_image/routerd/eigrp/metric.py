@@ -100,7 +100,7 @@ def extend(advert: Advert, link: Vector) -> Advert:
 
 
 class Formula:
-    """One router's way from a vector to a distance."""
+    """Turns a vector metric into a distance, by one router's K-values."""
 
     def __init__(self, settings: Settings) -> None:
         self._k_values = settings.k_values

@@ -42,7 +42,7 @@ class Neighbor:
         self.plain_hello: bytes | None = None  # the last hello, if the same again can only mean "still here"
 
         self.received = 0  # the last sequence number accepted; 0 before its INIT
-        self.received_gist: object = None  # what that packet was about
+        self.received_fingerprint: object = None  # what that packet was about
         self.ack_due = False
         self.conditional: int | None = None  # in CR mode: the multicast that was announced, or 0 for any
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 from routerd.core.address import Address, Prefix, format_address
 from routerd.core.messages import MalformedPacket
@@ -169,7 +169,7 @@ def with_checksum(data: bytes) -> bytes:
 def encode_header(
     opcode: Opcode, flags: int, sequence: int, ack: int, autonomous_system: int, virtual_router: int = 0
 ) -> bytes:
-    """With a checksum of zero."""
+    """The packet's header, with a checksum of zero."""
     return HEADER.pack(_VERSION, opcode, 0, flags, sequence, ack, virtual_router, autonomous_system)
 
 
@@ -198,6 +198,8 @@ def encode_tlv(tlv: Tlv) -> bytes:
             kind, value = _STUB, tlv.flags.to_bytes(2)
         case Unknown():
             kind, value = tlv
+        case _:
+            assert_never(tlv)
     return _TLV_HEADER.pack(kind, len(value) + 4) + value
 
 
@@ -385,6 +387,8 @@ def describe(payload: bytes, source: bytes, destination: bytes) -> dict[str, Any
                 fields["stub_flags"] = tlv.flags
             case Unknown():
                 fields.setdefault("unknown_tlvs", []).append(tlv.type)
+            case _:
+                assert_never(tlv)
     return fields
 
 

@@ -21,13 +21,13 @@ _MAX_QUEUE = 4096  # multicasts that one neighbour may fall behind
 
 
 def sequence_numbers(first: int) -> Iterator[int]:
-    """They wrap to 1, since 0 means "unreliable"."""
+    """Sequence numbers wrap to 1, since 0 means "unreliable"."""
     yield from range(first, 2**32)
     while True:
         yield from range(1, 2**32)
 
 
-def gist(message: Message) -> object:
+def fingerprint(message: Message) -> object:
     """What a retransmission shares with its original. FRR's eigrpd gives one number to different packets."""
     return message.opcode, [tlv for tlv in message.tlvs if isinstance(tlv, RouteTlv)]
 
@@ -50,7 +50,9 @@ class Transport:
         if not neighbor.queue or neighbor.queue[0].sequence != ack:
             return False
         neighbor.queue.popleft()
-        if neighbor.up and neighbor.sent_at is not None:  # INITs cross, so they time nothing
+        if (
+            neighbor.up and neighbor.sent_at is not None
+        ):  # both ends send INIT at once, so it measures no round trip
             # From the last transmission: exact after a loss, and too short, never too long, otherwise.
             neighbor.measure(self._context.clock.now - neighbor.sent_at)
         neighbor.sent_at, neighbor.retries = None, 0
@@ -68,18 +70,18 @@ class Transport:
             self._context.drop("out_of_order")
             return False
         neighbor.ack_due = True
-        about = gist(message)
-        if not ahead and about == neighbor.received_gist:
+        about = fingerprint(message)
+        if not ahead and about == neighbor.received_fingerprint:
             self._context.drop("duplicate")
             return False
-        neighbor.received, neighbor.received_gist = message.sequence, about
+        neighbor.received, neighbor.received_fingerprint = message.sequence, about
         return True
 
     def send_ack(self, neighbor: Neighbor) -> None:
         neighbor.ack_due = False
         self._link.send(neighbor.address, Opcode.HELLO, ack=neighbor.received)
 
-    def pump(self) -> None:
+    def send_ready(self) -> None:
         """Send what is ready and pacing allows, and set the timer for the rest."""
         link, now = self._link, self._context.clock.now
         wake_at = inf
@@ -111,7 +113,8 @@ class Transport:
             self.timer.start_at(wake_at)
 
     def _turns(self) -> list[Neighbor | None]:
-        """None is the multicast's. Whoever used up the allowance goes last, so nobody starves."""
+        """The order in which neighbours are sent to; None stands for the multicast. Whoever used up the
+        pacing allowance goes last, so nobody starves."""
         link = self._link
         turns: list[Neighbor | None] = [*link.neighbors.values()]
         if link.updates or link.queries:

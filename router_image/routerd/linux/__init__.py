@@ -1,12 +1,19 @@
 """The driver for a real kernel.
 
-main.py          the `routerd` command; configfile.py reads its configuration
-standalone.py    a daemon on its own: signals and the log
-supervised.py    a daemon that the harness holds, releases and listens to; forkserver.py forks many
-daemon.py        the event loop that drives a `Router`, on poller.py
-transport.py     what carries a channel: sockets.py with echo.py, or dopt's datapath
-offload.py       BFD's steady state, kept off the loop: repeater.py sends, repeats.py reads
-kernel.py        follows links.py and writes routes.py, through netlink.py
-control.py       the control socket, both ends, on lines.py
-libc.py, socketfilter.py    what the standard library lacks
+main.py        the `routerd` command
+configfile.py  reads its configuration, from TOML or JSON
+standalone.py  a daemon on its own: signals and the log
+supervised.py  a daemon that the harness holds, releases and listens to
+forkserver.py  loads routerd once, and forks a supervised daemon for each request
+control.py     the control socket, both ends
+daemon.py      the event loop that drives a `Router`
+poller.py      waits for descriptors and one deadline
+transport.py   the interface between that loop and whatever carries a channel's packets
+sockets.py     the usual transport: raw IP or UDP, with one socket an interface
+kernel.py      follows the kernel's interfaces, and keeps its table as the router wants it
+links.py       the configured interfaces, as the kernel has them
+routes.py      writes the kernel's forwarding table
+bfd/           BFD's echoes, and its periodic packets, which are kept off the loop
+dopt/          dopt's transport, with the eBPF programs that put its header on data
+sys/           what the standard library lacks; the one layer that the harness may share
 """

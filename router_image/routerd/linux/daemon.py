@@ -11,13 +11,13 @@ from collections.abc import Callable
 from importlib import import_module
 from math import inf
 from random import Random
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, assert_never
 
 from routerd.bfd.packet import CONTROL as BFD_CONTROL
 from routerd.core.config import RouterConfig
 from routerd.core.engine import Row
 from routerd.core.interface import Interface
-from routerd.core.messages import Channel, Note, Offload, Packet, RouteChange, Stamp
+from routerd.core.messages import Channel, DataHeader, Note, Offload, Packet, RouteChange
 from routerd.linux.kernel import Kernel
 from routerd.linux.poller import Poller
 from routerd.linux.sockets import READS_A_TURN, Sockets
@@ -93,7 +93,7 @@ class Daemon:
     def data_sent(self, interface: int) -> None:
         if self.released:
             self.router.data_sent(self.now(), interface)
-            self._act()
+            self._carry_out_outputs()
 
     def count_unsent(self, error_number: int) -> None:
         reason = _SEND_DROPS.get(error_number) or errno.errorcode.get(error_number, "error")
@@ -121,12 +121,12 @@ class Daemon:
         self.released = True
         interfaces = list(self.kernel.links.interfaces.values())
         self.router.start(self.now(), interfaces, self.kernel.routes.read(), saved)
-        self._act()
+        self._carry_out_outputs()
 
     def stop(self, restart: bool = False) -> None:
         if self.released and not self._stopping:
             self.router.stop(self.now(), restart)
-            self._act()
+            self._carry_out_outputs()
         self._stopping = True
 
     def show(self, topic: str) -> list[Row] | None:
@@ -136,7 +136,7 @@ class Daemon:
         """Until it has stopped. Returns what a graceful restart keeps."""
         while not (self._stopping and (self.router.finished or not self.released)):
             self.turn()
-        self._act()
+        self._carry_out_outputs()
         for transport in self._transports.values():
             transport.close()
         return self.router.saved_state() if self.released else None
@@ -179,7 +179,7 @@ class Daemon:
             self._catch_up_with(self.offloaded)
             now = self.now()
         self.router.expire(now, due_by=heard_until)
-        self._act()
+        self._carry_out_outputs()
 
     def _catch_up_with(self, offloaded: OffloadedSockets) -> None:
         for packet in offloaded.read_repeats():
@@ -203,21 +203,24 @@ class Daemon:
         packets, self._inbox = self._inbox, []
         if len(packets) == 1 and not backlog:
             router.receive(self.now(), packets[0])
-            self._act()
+            self._carry_out_outputs()
         elif packets or backlog:
             for packet in packets:
-                (self._receive_one_of_many if router.is_urgent(packet) else backlog.append)(packet)
+                if router.is_urgent(packet):
+                    self._receive_one_of_many(packet)
+                else:
+                    backlog.append(packet)
             may_yield = router.engine.puts_liveness_first and len(backlog) < _LONGEST_BACKLOG
             while backlog:
                 self._receive_one_of_many(backlog.popleft())
                 if may_yield and self._is_overdue():
                     break
             router.caught_up(self.now())
-            self._act()
+            self._carry_out_outputs()
 
     def _receive_one_of_many(self, packet: Packet) -> None:
         self.router.receive(self.now(), packet, more_waiting=True)
-        self._act()
+        self._carry_out_outputs()
 
     def _interface_changed(self, interface: Interface) -> None:
         if not interface.loopback and not interface.config.passive:
@@ -225,7 +228,7 @@ class Daemon:
                 self._tell_transport(transport, interface)
         if self.released:
             self.router.interface_changed(self.now(), interface)
-            self._act()
+            self._carry_out_outputs()
 
     def _tell_transport(self, transport: Transport, interface: Interface) -> None:
         if interface.index not in self.kernel.links.interfaces:
@@ -245,7 +248,7 @@ class Daemon:
         print(f"routerd: {reason}", file=sys.stderr)
         self._journal.note(self.now(), "fault", {"reason": reason})
 
-    def _act(self) -> None:
+    def _carry_out_outputs(self) -> None:
         """Urgent packets, then routes, then the other packets: a neighbour that is woken may take the CPU."""
         outputs = self.router.take_outputs()
         if not outputs:
@@ -254,19 +257,22 @@ class Daemon:
         routes: list[RouteChange] = []
         packets: list[Packet] = []
         for output in outputs:
-            if isinstance(output, RouteChange):
+            if isinstance(output, Packet):
+                if output.urgent:
+                    self._send(output)
+                else:
+                    packets.append(output)
+            elif isinstance(output, RouteChange):
                 routes.append(output)
             elif isinstance(output, Note):
                 self._journal.note(now, output.name, output.fields)
-            elif isinstance(output, Stamp):
-                self._transports[self.router.engine.channels[0]].stamp(output)
+            elif isinstance(output, DataHeader):
+                self._transports[self.router.engine.channels[0]].set_data_header(output)
             elif isinstance(output, Offload):
                 assert self.offloaded
                 self.offloaded.offload(output)
-            elif output.urgent:
-                self._send(output)
             else:
-                packets.append(output)
+                assert_never(output)
         if routes:
             self.kernel.write(routes)
             self._journal.note(self.now(), "installed", {"routes": len(routes)})

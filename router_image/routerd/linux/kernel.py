@@ -59,10 +59,10 @@ class Kernel:
                     if message.type != netlink.RTM_DELROUTE:
                         self._announce(self.links.apply(message))
                     elif (route := netlink.parse_route(message.body)) and is_ours(route):
-                        self._doubt([route.prefix])
+                        self._schedule_rewrite([route.prefix])
         except netlink.Overrun:
             self.read_interfaces()
-            self._doubt(self._wanted)
+            self._schedule_rewrite(self._wanted)
 
     def set_cost(self, interface: str, cost: int) -> None:
         self._announce(self.links.set_cost(interface, cost))
@@ -72,13 +72,13 @@ class Kernel:
             self._on_interface(interface)
             if interface.up:
                 # IPv4 drops a disabled link's routes without a word, and the router may still want them.
-                self._doubt(
+                self._schedule_rewrite(
                     prefix
                     for prefix, hops in self._wanted.items()
                     if any(hop.interface == interface.index for hop in hops)
                 )
 
-    def _doubt(self, prefixes: Iterable[Prefix]) -> None:
+    def _schedule_rewrite(self, prefixes: Iterable[Prefix]) -> None:
         for prefix in prefixes:
             if prefix in self._wanted:
                 self._doubtful.setdefault(prefix, 0)

@@ -31,7 +31,8 @@ class Poller:
         del self._callbacks[fd]
 
     def hurry(self, fd: int) -> None:
-        """Sleep at real-time priority, where that is allowed, and keep it only for this one's callback."""
+        """Wake quickly for this descriptor: sleep at real-time priority, where that is allowed, and keep
+        that priority only for its callback."""
         if os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_OTHER:  # else its owner has chosen
             self._hurried = fd
 

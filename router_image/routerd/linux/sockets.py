@@ -236,7 +236,7 @@ class Sockets(Transport):
         transmit(sock, way, packet.payload)
 
     def _path(self, packet: Packet) -> _Path:
-        """Worked out once: BFD sends the same way many times a second."""
+        """How to send this packet. It is cached, since BFD sends the same way many times a second."""
         if len(self._paths) >= _PATHS_KEPT:
             self._paths.clear()
         index, own_port = packet.interface, packet.source_port not in (0, self.channel.port)

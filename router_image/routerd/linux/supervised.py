@@ -23,7 +23,8 @@ _PATIENCE = 60.0
 
 
 def relax_collector() -> None:
-    """What is loaded stays for good, and a collection in the middle of a convergence would be measured."""
+    """Make garbage collection rare: what is loaded stays for good, and a pause in the middle of a
+    convergence would be measured as part of it."""
     gc.freeze()
     gc.set_threshold(20_000, 20, 50)
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from routerd.core.address import Family
 from routerd.core.interface import Interface
-from routerd.core.messages import Channel, Packet, Stamp
+from routerd.core.messages import Channel, DataHeader, Packet
 from routerd.router import Router
 
 LATE = 0.001  # real seconds; a timer that fires later is reported
@@ -34,7 +34,7 @@ class Loop(Protocol):
         """Queue a received packet for the router."""
 
     def data_sent(self, interface: int) -> None:
-        """Tell the router that data has left with this interface's stamp."""
+        """Tell the router that data has left with this interface's `DataHeader`."""
 
 
 class OffloadLoop(Loop, Protocol):
@@ -67,7 +67,7 @@ class Transport(ABC):
     def send(self, packet: Packet) -> None:
         """Never blocks. An `OSError` is counted as a drop."""
 
-    def stamp(self, stamp: Stamp) -> None:
+    def set_data_header(self, change: DataHeader) -> None:
         raise TypeError(f"channel {self.channel.name} cannot ride on data")
 
     @abstractmethod

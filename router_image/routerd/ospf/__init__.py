@@ -18,21 +18,12 @@
     prefixes.py        Link State IDs for summaries and externals
     origination.py     when this router's own LSAs go out, and under which sequence number
     restart.py         graceful restart, as restarter and as helper
-    lsa*.py            LSAs on the wire
+    lsa.py             an LSA's header, checksum and age, and which of two instances is newer
+    lsa_body.py        what each type of LSA says, in one form for both versions
+    lsa_v2.py          those bodies on the wire, in OSPFv2
+    lsa_v3.py          and in OSPFv3
     database.py        the link-state database
     routing/           routes from the database
 
-Deliberate deviations, each explained in docs/ospf.md:
-- MinLSArrival does not hold back this router's own LSAs, requested ones, or the successor of a flushed one.
-- A retransmission timer sends a burst of packets, not one. A flushed LSA stays for two seconds.
-- An older LSA is not answered while the newer one awaits that neighbour's acknowledgement.
-- A slave follows a master's new opening at once, and repeats its description after a long silence.
-- Only a newer LSA has its checksum verified. A DoNotAge LSA is purged only if its router is out of reach.
-- A helper also helps a 2-Way neighbour. A restarter repeats its grace-LSAs faster than RxmtInterval.
-- An NBMA neighbour counts as eligible until it is heard, and has no Attempt state.
-- A point-to-point link has one neighbour. A loopback is advertised with the cost of `lo`.
-- Link State IDs of prefixes that share an address are not moved as in RFC 2328 E.
-- LSAs at rest are not checksummed again (CheckAge).
-- Dynamic hello keeps an adjacency whose timers differ. Congestion gaps are between packets, not LSAs.
-- There is no NSSA, point-to-multipoint, demand circuit, TOS routing, or OSPFv3 authentication.
+The deliberate deviations, with their reasons, are in docs/ospf.md: "Deviations from the RFCs".
 """

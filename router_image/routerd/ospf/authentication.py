@@ -47,7 +47,7 @@ class Authenticator:
         self.type = AUTH_CRYPTOGRAPHIC if self.overhead else AUTH_SIMPLE if keys else AUTH_NONE
 
     def seal(self, message: Message, source: Address, destination: Address, now: float) -> bytes | None:
-        """None while no key may be sent yet: falling back to no authentication is not allowed."""
+        """The authenticated packet. None while no key is valid yet, since it may not go without one."""
         if self.type == AUTH_NONE:
             return encode(message, source, destination)
         key = sending_key(self._keys, now)

@@ -33,7 +33,7 @@ class Database:
         return self._size
 
     def __iter__(self) -> Iterator[tuple[Store, Lsa]]:
-        """Over a copy, so the database may change meanwhile."""
+        """Iterates over a copy, so the database may change meanwhile."""
         return iter([(store, lsa) for store in self._stores.values() for lsa in store.lsas.values()])
 
     def store(self, scope: Scope, owner: int) -> Store:

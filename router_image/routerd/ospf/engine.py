@@ -17,7 +17,7 @@ from routerd.ospf.area import Area
 from routerd.ospf.database import Database, Store
 from routerd.ospf.exchange import Forming
 from routerd.ospf.flooding import Flooding
-from routerd.ospf.interface import OspfInterface, Tunnel
+from routerd.ospf.interface import OspfInterface, VirtualLinkPath
 from routerd.ospf.lsa import Lsa, dotted
 from routerd.ospf.lsa_body import Body, BoundaryBody, ExternalBody, SummaryBody
 from routerd.ospf.neighbor import Neighbor
@@ -30,7 +30,7 @@ from routerd.ospf.settings import BACKBONE, Settings
 from routerd.ospf.states import State
 
 DEFAULT_EXTERNAL_METRIC = 20
-_FIRST_TUNNEL_ID = 1 << 31  # above every interface index
+_FIRST_VIRTUAL_LINK_ID = 1 << 31  # above every interface index
 
 
 class OspfEngine(Engine):
@@ -44,12 +44,12 @@ class OspfEngine(Engine):
         self.router_id = config.router_id
         self.clock = context.clock
         self.database = Database(self.version, self._lsa_changed)
-        self.tunnel_ids = {
-            link.neighbor: _FIRST_TUNNEL_ID + number
+        self.virtual_link_ids = {
+            link.neighbor: _FIRST_VIRTUAL_LINK_ID + number
             for number, link in enumerate(self.settings.virtual_links)
         }
         area_ids = {interface.area for interface in config.interfaces} | (
-            {BACKBONE} if self.tunnel_ids else set()
+            {BACKBONE} if self.virtual_link_ids else set()
         )
         self.areas = {
             area: Area(area, self.settings, self.version, self.database.store("area", area))
@@ -87,7 +87,7 @@ class OspfEngine(Engine):
         return act
 
     def timer(self, action: Callable[[], object]) -> Timer:
-        """For an action that may change a neighbour or the database."""
+        """A timer that calls `settle` after its action, which may change a neighbour or the database."""
         return self.clock.timer(self.settling(action))
 
     def settle(self) -> None:
@@ -200,21 +200,21 @@ class OspfEngine(Engine):
     def _follow_virtual_paths(self) -> None:
         """RFC 2328 15. Afterwards, the attached areas are known."""
         for link in self.settings.virtual_links:
-            tunnel_id, transit = self.tunnel_ids[link.neighbor], self.areas[link.area]
+            virtual_link_id, transit = self.virtual_link_ids[link.neighbor], self.areas[link.area]
             path = self._virtual_paths.get((link.area, link.neighbor))
             first_hop = self.interfaces.get(path.interface) if path else None
-            interface = self.interfaces.get(tunnel_id)
+            interface = self.interfaces.get(virtual_link_id)
             source = first_hop and (
                 first_hop.source if self.version == 2 else topology.virtual_link_address(transit)
             )
             if path and first_hop and source:
-                tunnel = Tunnel(
-                    tunnel_id, transit, link.neighbor, source, path.address, min(path.cost, 0xFFFF)
+                virtual_link = VirtualLinkPath(
+                    virtual_link_id, transit, link.neighbor, source, path.address, min(path.cost, 0xFFFF)
                 )
                 if interface:
-                    interface.port, interface.tunnel = first_hop.port, tunnel
+                    interface.port, interface.virtual_link = first_hop.port, virtual_link
                 else:
-                    self._open(OspfInterface(self, first_hop.port, self.areas[BACKBONE], tunnel))
+                    self._open(OspfInterface(self, first_hop.port, self.areas[BACKBONE], virtual_link))
             elif interface and not path:
                 self._close(interface, "no path")
         attached = [area.id for area in self.areas.values() if area.interfaces]
@@ -305,9 +305,9 @@ class OspfEngine(Engine):
         if packet.destination == wire.ALL_D_ROUTERS[self.version] and not interface.leads:
             context.drop("not_designated")
             return None
-        if message.area == BACKBONE != interface.area.id and self._may_be_tunnelled(message, packet):
-            virtual = self.interfaces.get(self.tunnel_ids[message.router_id])
-            if not (virtual and virtual.tunnel and virtual.tunnel.transit is interface.area):
+        if message.area == BACKBONE != interface.area.id and self._may_be_on_virtual_link(message, packet):
+            virtual = self.interfaces.get(self.virtual_link_ids[message.router_id])
+            if not (virtual and virtual.virtual_link and virtual.virtual_link.transit is interface.area):
                 context.drop("virtual_link_down")
                 return None
             interface = virtual
@@ -333,8 +333,8 @@ class OspfEngine(Engine):
             context.mismatch(port, dotted(message.router_id), *difference)
         return None if difference else interface
 
-    def _may_be_tunnelled(self, message: wire.Message, packet: Packet) -> bool:
-        return message.router_id in self.tunnel_ids and not is_multicast(packet.destination)
+    def _may_be_on_virtual_link(self, message: wire.Message, packet: Packet) -> bool:
+        return message.router_id in self.virtual_link_ids and not is_multicast(packet.destination)
 
     def _deliver(self, interface: OspfInterface, message: wire.Message, packet: Packet) -> None:
         body = message.body

@@ -63,7 +63,7 @@ class Exchange:
 
     def _compose(self, flags: int, headers: list[bytes]) -> None:
         interface = self._interface
-        mtu = 0 if interface.tunnel else min(interface.port.mtu, 0xFFFF)
+        mtu = 0 if interface.virtual_link else min(interface.port.mtu, 0xFFFF)
         options = interface.area.options | (O_BIT if self._engine.version == 2 else 0)
         self._sent = Description(mtu, options, flags, self._sequence, headers)
 
@@ -91,7 +91,9 @@ class Exchange:
     def receive_description(self, description: Description) -> None:
         """RFC 2328 10.6."""
         neighbor, interface, context = self._neighbor, self._interface, self._engine.context
-        if description.mtu > interface.port.mtu and not (interface.settings.ignore_mtu or interface.tunnel):
+        if description.mtu > interface.port.mtu and not (
+            interface.settings.ignore_mtu or interface.virtual_link
+        ):
             context.mismatch(
                 interface.port, dotted(neighbor.router_id), "mtu", interface.port.mtu, description.mtu
             )
@@ -116,7 +118,7 @@ class Exchange:
             self._start_again(description, flags)
 
     def _start_again(self, description: Description, flags: int) -> None:
-        """One packet in, one out: with more, late and repeated descriptions would multiply."""
+        """Restart the exchange. One packet answers one: more would multiply late and repeated ones."""
         following = flags == _OPENING and self._engine.router_id < self._neighbor.router_id
         self._following = following
         self._neighbor.handle(Event.SEQUENCE_MISMATCH)
@@ -186,7 +188,7 @@ class Exchange:
             header = LsaHeader(engine.version, data, now)
             store = self._interface.store_for(header.type)
             if store is None:
-                if self._interface.tunnel:  # some routers describe externals here too
+                if self._interface.virtual_link:  # some routers describe externals here too
                     continue
                 return False
             held = store.lsas.get(header.key)

@@ -57,14 +57,15 @@ class Flooding:
         for interface in interfaces:
             if held:
                 interface.outbox.queue.pop(lsa.key, None)
-            if self._flood(interface, lsa, sender) and sender and interface is sender.interface:
+            queued = self._flood(interface, lsa, sender)
+            if queued and sender and interface is sender.interface:
                 flooded_back = True
         if lsa.is_news and engine.helper.helping:
             engine.helper.database_changed(lsa, interfaces, sender)
         return flooded_back
 
     def _flood(self, interface: OspfInterface, lsa: Lsa, sender: Neighbor | None) -> bool:
-        """RFC 2328 13.3."""
+        """RFC 2328 13.3. True if the LSA is queued on this interface."""
         key = lsa.key
         listed = []
         for neighbor in interface.neighbors.values():
@@ -119,7 +120,8 @@ class Flooding:
                 self._remember_flush(store, header)
                 direct.append(data[:LSA_HEADER_SIZE])
             elif held is None or order > 0:  # (5)
-                if self._take_newer(neighbor, store, header, held) and (from_designated or not backup):
+                needs_acknowledgement = self._take_newer(neighbor, store, header, held)
+                if needs_acknowledgement and (from_designated or not backup):
                     delayed.append(data[:LSA_HEADER_SIZE])
             elif key in neighbor.exchange.requests:  # (6)
                 neighbor.handle(Event.BAD_REQUEST)
@@ -127,10 +129,16 @@ class Flooding:
             elif order < 0:  # (8)
                 if self._should_answer(neighbor, held):
                     newer_here.append(held)
-            elif neighbor.retransmitter.unacknowledged.pop(key, None) is None:  # (7b)
+            elif key not in neighbor.retransmitter.unacknowledged:  # (7b)
                 direct.append(data[:LSA_HEADER_SIZE])
-            elif from_designated if backup else self._unqueue(interface, key):  # (7a)
-                delayed.append(data[:LSA_HEADER_SIZE])
+            else:  # (7a): the duplicate is an implied acknowledgement
+                del neighbor.retransmitter.unacknowledged[key]
+                if backup:
+                    needs_acknowledgement = from_designated
+                else:
+                    needs_acknowledgement = self._cancel_queued_copy(interface, key)
+                if needs_acknowledgement:
+                    delayed.append(data[:LSA_HEADER_SIZE])
         if direct:
             interface.outbox.acknowledge_directly(direct, neighbor)
         if delayed:
@@ -139,7 +147,7 @@ class Flooding:
             interface.outbox.send_directly(newer_here, neighbor)
 
     def _remember_flush(self, store: Store, header: Lsa) -> None:
-        """Kept, but not flooded: the instance that it overtook would otherwise stay for an hour."""
+        """Keep the flush of an unknown LSA, unflooded, or a late copy of the LSA would stay for an hour."""
         engine = self._engine
         if len(engine.database) < engine.settings.max_lsas:
             with suppress(MalformedPacket):
@@ -148,9 +156,12 @@ class Flooding:
                 engine.aging.installed(store, lsa)
 
     @staticmethod
-    def _unqueue(interface: OspfInterface, key: LsaKey) -> bool:
-        """A copy that pacing still holds back need not go, but then it cannot serve as an acknowledgement."""
-        return not interface.multi_access and interface.outbox.queue.pop(key, None) is not None
+    def _cancel_queued_copy(interface: OspfInterface, key: LsaKey) -> bool:
+        """Drop our copy of the LSA if pacing still holds it back, and say whether there was one. The
+        neighbour would have taken that copy as an acknowledgement, so it now needs a real one."""
+        if interface.multi_access:  # other neighbours may still need the copy
+            return False
+        return interface.outbox.queue.pop(key, None) is not None
 
     def _take_newer(self, neighbor: Neighbor, store: Store, header: Lsa, held: Lsa | None) -> bool:
         """RFC 2328 13 (5). True if the LSA needs an acknowledgement."""

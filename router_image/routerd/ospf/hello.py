@@ -87,7 +87,7 @@ class HelloProtocol:
         interface = self._interface
         if self._engine.version == 3:
             return interface.id
-        return 0 if interface.tunnel else MASKS[interface.port.addresses[0].length]
+        return 0 if interface.virtual_link else MASKS[interface.port.addresses[0].length]
 
     def _hello(self) -> Hello:
         interface = self._interface
@@ -102,8 +102,8 @@ class HelloProtocol:
         )
 
     def _destination(self) -> Address:
-        tunnel = self._interface.tunnel
-        return tunnel.destination if tunnel else ALL_SPF_ROUTERS[self._engine.version]
+        virtual_link = self._interface.virtual_link
+        return virtual_link.destination if virtual_link else ALL_SPF_ROUTERS[self._engine.version]
 
     def _send_to_all(self) -> None:
         interface, hello = self._interface, self._hello()
@@ -112,7 +112,7 @@ class HelloProtocol:
                 interface.send(hello, address)
             return
         destination = self._destination()
-        if self._sent is None or self._sent[0] != hello or self._settings.keys or interface.tunnel:
+        if self._sent is None or self._sent[0] != hello or self._settings.keys or interface.virtual_link:
             self._sent = hello, interface.seal(hello, destination)
         interface.transmit(self._sent[1], destination)
 
@@ -214,7 +214,8 @@ class HelloProtocol:
         return claims != (old.priority, old.designated == identity, old.backup == identity)
 
     def _answer(self, neighbor: Neighbor, eager: bool) -> None:
-        """Before the state machine runs, so that the neighbour knows us when our description comes."""
+        """Send a hello before the state machine runs, so that the neighbour knows us when our database
+        description comes."""
         interface = self._interface
         at_once = eager and self._settings.immediate_hello
         if interface.network != "nbma":

@@ -39,7 +39,7 @@ class InterfaceState(Enum):
     DESIGNATED = "DR"
 
 
-class Tunnel(NamedTuple):
+class VirtualLinkPath(NamedTuple):
     """How a virtual link crosses its transit area."""
 
     id: int
@@ -51,18 +51,20 @@ class Tunnel(NamedTuple):
 
 
 class OspfInterface:
-    def __init__(self, engine: OspfEngine, port: Interface, area: Area, tunnel: Tunnel | None = None) -> None:
+    def __init__(
+        self, engine: OspfEngine, port: Interface, area: Area, virtual_link: VirtualLinkPath | None = None
+    ) -> None:
         """For a virtual link, `port` is the first hop's."""
         self.engine = engine
         self.port = port
         self.area = area
-        self.tunnel = tunnel
-        self.id = tunnel.id if tunnel else port.index
-        self.name = f"virtual-{dotted(tunnel.neighbor)}" if tunnel else port.name
-        self.settings: Settings = engine.context.settings("ospf", None if tunnel else port.config)
-        self.network = "virtual" if tunnel else port.config.network
+        self.virtual_link = virtual_link
+        self.id = virtual_link.id if virtual_link else port.index
+        self.name = f"virtual-{dotted(virtual_link.neighbor)}" if virtual_link else port.name
+        self.settings: Settings = engine.context.settings("ospf", None if virtual_link else port.config)
+        self.network = "virtual" if virtual_link else port.config.network
         self.multi_access = self.network in ("broadcast", "nbma")
-        self.carries_externals = not area.stub and not tunnel
+        self.carries_externals = not area.stub and not virtual_link
         self.store = engine.database.store("link", self.id)
         self.authenticator = Authenticator(self.settings.keys)
         self.state = InterfaceState.LOOPBACK if port.loopback else InterfaceState.PASSIVE
@@ -76,11 +78,11 @@ class OspfInterface:
 
     @property
     def source(self) -> Address:
-        return self.tunnel.source if self.tunnel else self.port.source
+        return self.virtual_link.source if self.virtual_link else self.port.source
 
     @property
     def cost(self) -> int:
-        return self.tunnel.cost if self.tunnel else self.engine.settings.cost(self.port.config)
+        return self.virtual_link.cost if self.virtual_link else self.engine.settings.cost(self.port.config)
 
     @property
     def priority(self) -> int:
@@ -93,7 +95,7 @@ class OspfInterface:
 
     @property
     def addressed(self) -> bool:
-        return bool(self.tunnel or self.port.addresses)
+        return bool(self.virtual_link or self.port.addresses)
 
     @property
     def speaks(self) -> bool:
@@ -105,9 +107,9 @@ class OspfInterface:
 
     @property
     def room(self) -> int:
-        """For the body of a packet."""
+        """The bytes that the body of one packet may take."""
         version = self.engine.version
-        mtu = min(self.port.mtu, _VIRTUAL_MTU[version] if self.tunnel else 0xFFFF)
+        mtu = min(self.port.mtu, _VIRTUAL_MTU[version] if self.virtual_link else 0xFFFF)
         return mtu - _IP_HEADER_SIZE[version] - packet.HEADER_SIZE[version] - self.authenticator.overhead
 
     def identity_of(self, router_id: int, address: Address) -> int:
@@ -187,7 +189,11 @@ class OspfInterface:
         """Where packets for one neighbour go (RFC 2328 8.1)."""
         if self.multi_access:
             return neighbor.address
-        return self.tunnel.destination if self.tunnel else packet.ALL_SPF_ROUTERS[self.engine.version]
+        return (
+            self.virtual_link.destination
+            if self.virtual_link
+            else packet.ALL_SPF_ROUTERS[self.engine.version]
+        )
 
     def flooding_addresses(self) -> list[Address]:
         """RFC 2328 13.3 (5), 13.5."""
@@ -205,7 +211,7 @@ class OspfInterface:
         if payload is None:
             engine.context.counters["unsent.no_valid_key"] += 1
             return
-        hop_limit = _VIRTUAL_HOP_LIMIT if self.tunnel else 1
+        hop_limit = _VIRTUAL_HOP_LIMIT if self.virtual_link else 1
         sent = Packet(packet.CHANNEL, self.port.index, self.source, destination, payload, hop_limit)
         sent.urgent = engine.settings.prioritize_hellos and engine.is_urgent(sent)
         engine.context.outputs.append(sent)
@@ -214,7 +220,7 @@ class OspfInterface:
         self.transmit(self.seal(body, destination), destination)
 
     def over_limit(self, setting: Literal["max_lsas", "max_neighbors"], router_id: int) -> None:
-        """Named in the run's result, since routes will be missing."""
+        """Report that a limit was reached. The run's result names it, since routes will be missing."""
         limit = getattr(self.settings, setting)
         self.engine.context.mismatch(self.port, dotted(router_id), setting, limit, "more")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 from routerd.core.address import Address, format_address
 from routerd.core.engine import Row
@@ -43,29 +43,39 @@ class Neighbor:
         interface.neighbors[self.identity] = interface.neighbor_at[address] = self
 
     def handle(self, event: Event) -> None:
-        """RFC 2328 10.3."""
-        match event, self.state:
-            case Event.HELLO_RECEIVED, state:
+        """RFC 2328 10.3. In a state that its case does not name, an event does nothing."""
+        state = self.state
+        match event:
+            case Event.HELLO_RECEIVED:
                 self.inactivity.start(self.dead)
                 if state is State.DOWN:
                     self._enter(State.INIT, event.value)
-            case Event.TWO_WAY_RECEIVED, State.INIT:
-                self._enter(State.TWO_WAY, event.value)
-                self.handle(Event.ADJACENCY_OK)
-            case Event.ONE_WAY_RECEIVED, state if state >= State.TWO_WAY:
-                self._enter(State.INIT, event.value)
-            case Event.ADJACENCY_OK, state if state >= State.TWO_WAY:
-                wanted = self.interface.wants_adjacency(self)
-                if wanted != (state > State.TWO_WAY):
-                    self._enter(State.EX_START if wanted else State.TWO_WAY, event.value)
-            case Event.NEGOTIATION_DONE, State.EX_START:
-                self._enter(State.EXCHANGE, event.value)
-            case Event.EXCHANGE_DONE, State.EXCHANGE:
-                self._enter(State.LOADING if self.exchange.requests else State.FULL, event.value)
-            case Event.LOADING_DONE, State.LOADING:
-                self._enter(State.FULL, event.value)
-            case Event.SEQUENCE_MISMATCH | Event.BAD_REQUEST, state if state >= State.EXCHANGE:
-                self._enter(State.EX_START, event.value)
+            case Event.TWO_WAY_RECEIVED:
+                if state is State.INIT:
+                    self._enter(State.TWO_WAY, event.value)
+                    self.handle(Event.ADJACENCY_OK)
+            case Event.ONE_WAY_RECEIVED:
+                if state >= State.TWO_WAY:
+                    self._enter(State.INIT, event.value)
+            case Event.ADJACENCY_OK:
+                if state >= State.TWO_WAY:
+                    wanted = self.interface.wants_adjacency(self)
+                    if wanted != (state > State.TWO_WAY):
+                        self._enter(State.EX_START if wanted else State.TWO_WAY, event.value)
+            case Event.NEGOTIATION_DONE:
+                if state is State.EX_START:
+                    self._enter(State.EXCHANGE, event.value)
+            case Event.EXCHANGE_DONE:
+                if state is State.EXCHANGE:
+                    self._enter(State.LOADING if self.exchange.requests else State.FULL, event.value)
+            case Event.LOADING_DONE:
+                if state is State.LOADING:
+                    self._enter(State.FULL, event.value)
+            case Event.SEQUENCE_MISMATCH | Event.BAD_REQUEST:
+                if state >= State.EXCHANGE:
+                    self._enter(State.EX_START, event.value)
+            case _:
+                assert_never(event)
 
     def kill(self, reason: str) -> None:
         """KillNbr, LLDown and InactivityTimer."""
@@ -118,19 +128,20 @@ class Neighbor:
             engine.context.note("neighbor_down", **names, reason=reason)
 
     def _offer_next_hop(self, usable: bool) -> None:
-        if usable == self._next_hop or self.interface.tunnel:
+        if usable == self._next_hop or self.interface.virtual_link:
             return
         self._next_hop = usable
         # An OSPFv2 router that changed its address on a LAN is two neighbours until one times out.
         alike = (each for each in self.interface.neighbors.values() if each.router_id == self.router_id)
-        if hop := self if usable else next((each for each in alike if each._next_hop), None):
+        hop = self if usable else next((each for each in alike if each._next_hop), None)
+        if hop:
             self._engine.routing.neighbor_up(self.interface.id, self.router_id, hop.address)
         else:
             self._engine.routing.neighbor_down(self.interface.id, self.router_id)
 
     def _watch(self, wanted: bool) -> None:
         liveness = self._engine.context.liveness
-        if liveness is None or wanted == self._watched or self.interface.tunnel:
+        if liveness is None or wanted == self._watched or self.interface.virtual_link:
             return
         self._watched = wanted
         if wanted:

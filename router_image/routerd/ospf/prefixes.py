@@ -20,7 +20,7 @@ def _possible_ids(prefix: Prefix) -> Iterator[int]:
 
 
 class PrefixLsas:
-    """Those of one type in one store."""
+    """This router's summary or external LSAs, of one type in one store."""
 
     def __init__(self, originator: Originator, store: Store, ls_type: int) -> None:
         self._originator = originator
@@ -46,7 +46,7 @@ class PrefixLsas:
             self.announce(displaced)
 
     def _choose_id(self, prefix: Prefix) -> int | None:
-        """A free one, or else that of a shorter prefix, which has more to choose from."""
+        """A free Link State ID, or else that of a shorter prefix, which has more to choose from."""
         free = (each for each in _possible_ids(prefix) if each not in self._bodies)
         taken = (each for each in _possible_ids(prefix) if self._bodies[each].prefix.length < prefix.length)
         return next(chain(free, taken), None)

@@ -106,7 +106,8 @@ class Restarter:
         for interface_id, router_id, adjacent in self._expected:
             interface = engine.interfaces.get(interface_id)
             if interface is None:
-                if interface_id not in engine.tunnel_ids.values():  # a virtual link comes with the routes
+                # A virtual link is not missed: it comes up only once the routes are computed.
+                if interface_id not in engine.virtual_link_ids.values():
                     self._finish("interface down")
                     return
                 complete = False
@@ -130,7 +131,7 @@ class Restarter:
         """RFC 3623 2.2 (2): the database no longer shows the adjacency."""
         engine = self._engine
         if neighbor and neighbor.adjacent and self._router_lsa(interface, engine.router_id) is None:
-            return not interface.tunnel  # nobody else may hold our backbone LSA
+            return not interface.virtual_link  # nobody else may hold our backbone LSA
         lsa = self._router_lsa(interface, router_id)
         if lsa is None or not isinstance(lsa.body, RouterBody):
             return False

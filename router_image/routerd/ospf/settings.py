@@ -262,7 +262,8 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
         raise SettingError(("externals",), "a stub area carries no externals; announce them in a normal area")
     for index, lsa in enumerate(settings.opaque_lsas):
         v2 = config.family == "ipv4"
-        if lsa.type == _GRACE_OPAQUE_TYPE if v2 else lsa.type <= _LAST_KNOWN_FUNCTION_CODE:
+        reserved = (lsa.type == _GRACE_OPAQUE_TYPE) if v2 else (lsa.type <= _LAST_KNOWN_FUNCTION_CODE)
+        if reserved:
             problem = f"OSPF itself uses type {lsa.type}; use one from 128 to 255"
             raise SettingError((*_PLACE, "opaque_lsas", index, "type"), problem)
 

@@ -54,7 +54,8 @@ def _flags(engine: OspfEngine, area: Area) -> int:
     if reaches_as and not area.stub:  # RFC 5250 5
         flags |= lsa_body.BOUNDARY
     if any(
-        each.tunnel and each.tunnel.transit is area and _adjacent(each) for each in engine.interfaces.values()
+        each.virtual_link and each.virtual_link.transit is area and _adjacent(each)
+        for each in engine.interfaces.values()
     ):
         flags |= lsa_body.VIRTUAL_ENDPOINT
     return flags
@@ -88,7 +89,7 @@ def _attached_routers(interface: OspfInterface) -> tuple[int, ...]:
 
 def _prefixes(interface: OspfInterface) -> list[Prefix]:
     port = interface.port
-    if interface.tunnel:
+    if interface.virtual_link:
         return []
     if port.loopback:
         return [Prefix(each.address, 8 * len(each.address)) for each in port.addresses]
@@ -98,7 +99,7 @@ def _prefixes(interface: OspfInterface) -> list[Prefix]:
 def _neighbor_links(interface: OspfInterface) -> list[RouterLink]:
     if interface.multi_access:
         return []
-    kind = lsa_body.VIRTUAL if interface.tunnel else lsa_body.POINT_TO_POINT
+    kind = lsa_body.VIRTUAL if interface.virtual_link else lsa_body.POINT_TO_POINT
     return [
         RouterLink(kind, interface.cost, neighbor.router_id, interface.link_data, neighbor.interface_id)
         for neighbor in _adjacent(interface)
@@ -130,7 +131,7 @@ def _describe_v3(engine: OspfEngine, area: Area) -> Iterator[Wanted]:
     for interface in _in_order(area):
         prefixes = _prefixes(interface)
         links += _neighbor_links(interface)
-        if interface.speaks and not interface.tunnel:
+        if interface.speaks and not interface.virtual_link:
             listed = tuple(map(PrefixEntry, prefixes))
             body = LinkBody(interface.priority, area.lsa_options, interface.source, listed)
             yield (interface.store, lsa_v3.LINK, interface.id), body

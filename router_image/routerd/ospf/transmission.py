@@ -22,7 +22,7 @@ _EARLY_SHARE = 0.02  # of the interval: an LSA that is due this soon joins a ret
 
 
 def _packed(lsas: Iterable[Lsa], room: int) -> Iterator[list[Lsa]]:
-    """Packet by packet. An LSA too long for one goes alone, and IP fragments it."""
+    """The LSAs, in groups that each fit a packet. An LSA too long for one goes alone, and IP fragments it."""
     batch: list[Lsa] = []
     size = UPDATE_SIZE
     for lsa in lsas:
@@ -195,7 +195,7 @@ class Retransmitter:
         self._timer.start_at(at if at > now else now + self._settings.retransmit)
 
     def _take_due(self) -> list[Lsa]:
-        """As many as fill a packet. Each is put back with its next wait."""
+        """The LSAs due for retransmission, up to a full packet. Each is rescheduled for its next one."""
         settings, now, due = self._settings, self._clock.now, self._due
         backoff = settings.retransmit_backoff
         room = self._interface.room - UPDATE_SIZE

@@ -227,7 +227,7 @@ class RipEngine(Engine):
         neighbor.timer.start_at(max(due, now + timeout / _SWEEPS_PER_TIMEOUT) if expired else due)
 
     def _lose(self, neighbor: Neighbor, reason: str) -> None:
-        """Its routes go. Its sequence numbers stay until it is forgotten."""
+        """Remove a neighbour's routes. Its sequence numbers stay until it is forgotten."""
         if not neighbor.up:
             return
         neighbor.up = False

@@ -103,7 +103,8 @@ class RipInterface:
         if packet.source not in self.neighbors:  # else it has passed these before
             if self.is_ours(packet.source):
                 return "own_packet"
-            if not (self.can_be_next_hop if is_response else self.is_on_link)(packet.source):
+            on_link = self.can_be_next_hop(packet.source) if is_response else self.is_on_link(packet.source)
+            if not on_link:
                 return "source_off_link"
         if packet.source_port not in (0, self._channel.port):
             return "wrong_source_port" if is_response else None

@@ -26,7 +26,8 @@ class Arrivals(NamedTuple):
 
 
 def evenness_of_streams(taken: int, streams: int) -> float:
-    """Of some of the streams that an even flow takes turns on: the share that gives the same mean wait."""
+    """An even flow takes turns on `streams` streams, and `taken` of them pass here. Returns the
+    `Arrivals.evenness` that gives the same mean wait as they do."""
     return (2 * streams + taken * (taken - 1)) / (streams * (taken + 1))
 
 
@@ -42,8 +43,8 @@ def idle_gaps(sources: Sequence[Arrivals]) -> float:
 
 @lru_cache(maxsize=4096)
 def chance_of_room(overload: float, idle_gaps: float) -> float:
-    """At a random moment. A Poisson arrival sees the time average, so that is 1/overload; a more even one
-    comes sooner after each departure that found the queue full."""
+    """The chance that an overloaded queue has room at a random moment. With Poisson data it is 1/overload.
+    More even data refills each freed place sooner, so the chance is lower."""
     evenness = max(2 * (1 - idle_gaps), 1e-6)
     not_full = 0.0  # at a departure; the least root, as for the delay in a G/M/1 queue
     for _ in range(_ROUNDS):

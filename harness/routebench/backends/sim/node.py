@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import lru_cache
 from math import inf
 from random import Random
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 from routebench.model.plan import LOOPBACK_INDEX, RouterPlan
 from routebench.record.timeline import Branch
 from routerd.core.address import Address, InterfaceAddress, Prefix
 from routerd.core.engine import Row
 from routerd.core.interface import Interface
-from routerd.core.messages import UDP, NextHop, Note, Packet, RouteChange
+from routerd.core.messages import UDP, DataHeader, NextHop, Note, Offload, Packet, RouteChange
 from routerd.router import Router
 
 if TYPE_CHECKING:
@@ -39,14 +39,14 @@ class Node:
         self.router: Router | None = None
         self.failed = False
         self.table: dict[Prefix, tuple[NextHop, ...]] = {}
-        self.stamps: dict[int, bytes] = {}
+        self.data_headers: dict[int, bytes] = {}
         self.control_packets = self.control_bytes = 0
         self._lengths: list[int] = []  # of the table's prefixes, longest first
         self._link_to: dict[Address, tuple[NextHop, ...]] = {}  # empty for an address on none of our links
         self._branches: dict[NextHop, Branch] = {}
         self._wake_at = inf
-        self._lives = 0
-        self._wanted = False  # whether a daemon should be running
+        self._boots = 0
+        self._should_run = False
         self._stopping = False
         self._saved: Row | None = None
         self.interfaces = self._make_interfaces()
@@ -64,16 +64,16 @@ class Node:
         return {interface.index: interface for interface in interfaces}
 
     def start(self) -> None:
-        if not self.failed and not self._wanted:
-            self._wanted = True
+        if not self.failed and not self._should_run:
+            self._should_run = True
             self._simulation.record_router(self, "running")
             self._boot()
 
     def _boot(self) -> None:
-        if self.router or not self._wanted:
+        if self.router or not self._should_run:
             return
-        self._lives += 1
-        seed = f"{self._simulation.plan.seed}/{self.plan.slug}/{self._lives}"
+        self._boots += 1
+        seed = f"{self._simulation.plan.seed}/{self.plan.slug}/{self._boots}"
         self.router = Router(self.plan.config, Random(seed))
         inherited = [RouteChange(*route) for route in self.table.items()]
         self.router.start(self._agenda.now, self.interfaces.values(), inherited, self._saved)
@@ -81,12 +81,12 @@ class Node:
         self.settle()
 
     def stop(self, restart: bool = False) -> None:
-        if not self._wanted:
+        if not self._should_run:
             if restart:
                 self.start()
             return
         if not restart:
-            self._wanted = False
+            self._should_run = False
             self._simulation.record_router(self, "stopped")
         if self.router and not self._stopping:
             self._stopping = True
@@ -94,7 +94,7 @@ class Node:
             self.settle()
 
     def fail(self) -> None:
-        self.failed, self._wanted, self._saved = True, False, None
+        self.failed, self._should_run, self._saved = True, False, None
         self.table.clear()
         self._end_process()
         self._simulation.record_router(self, "failed")
@@ -106,8 +106,8 @@ class Node:
 
     def _end_process(self) -> None:
         self.router, self._stopping, self._wake_at = None, False, inf
-        for index in list(self.stamps):
-            self._set_stamp(index, None)
+        for index in list(self.data_headers):
+            self._set_data_header(index, None)
 
     def set_carrier(self, index: int, up: bool) -> None:
         self._change_interface(replace(self.interfaces[index], up=up))
@@ -133,14 +133,14 @@ class Node:
             self.router.data_sent(self._agenda.now, index)
             self.settle()
 
-    def _wake(self, booked_for: float) -> None:
-        if booked_for == self._wake_at and self.router:
+    def _wake(self, scheduled_for: float) -> None:
+        if scheduled_for == self._wake_at and self.router:
             self._wake_at = inf
             self.router.expire(self._agenda.now)
             self.settle()
 
     def settle(self) -> None:
-        """Carry out what the router has asked for, and book its next deadline."""
+        """Carry out what the router has asked for, and schedule its next deadline."""
         router, simulation = self.router, self._simulation
         assert router
         for output in router.take_outputs():
@@ -153,8 +153,12 @@ class Node:
                 self._install(output)
             elif isinstance(output, Note):
                 simulation.record_note(self, output)
+            elif isinstance(output, DataHeader):
+                self._set_data_header(*output)
+            elif isinstance(output, Offload):
+                raise AssertionError("the simulator never sets `Context.offloads`")
             else:
-                self._set_stamp(*output)
+                assert_never(output)
         if self._stopping and router.finished:
             self._saved = router.saved_state()
             self._end_process()
@@ -165,12 +169,12 @@ class Node:
         if simulation.after_step:
             simulation.after_step(self.name)
 
-    def _set_stamp(self, index: int, header: bytes | None) -> None:
-        old = self.stamps.pop(index, b"")
+    def _set_data_header(self, index: int, header: bytes | None) -> None:
+        old = self.data_headers.pop(index, b"")
         if header:
-            self.stamps[index] = header
+            self.data_headers[index] = header
         if old != (header or b""):
-            self._simulation.traffic.stamp_changed(index, resized=len(old) != len(header or b""))
+            self._simulation.traffic.data_header_changed(index, resized=len(old) != len(header or b""))
 
     def _install(self, change: RouteChange) -> None:
         prefix, next_hops = change

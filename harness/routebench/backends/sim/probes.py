@@ -44,21 +44,21 @@ class Probe:
         if hop is None:
             return False
         wire, peer = hop
-        stamp = node.stamps.get(wire.port.index, b"")
-        if stamp:
-            simulation.traffic.riding.single_sent(wire)
-        arrival = wire.send(simulation.now, self.flow.size + len(stamp), is_control=False)
+        header = node.data_headers.get(wire.port.index, b"")
+        if header:
+            simulation.traffic.riding.probe_sent(wire)
+        arrival = wire.send(simulation.now, self.flow.size + len(header), is_control=False)
         if arrival is None or wire.loses(self.flow.size, peer):
             return False
-        simulation.agenda.at(arrival, self._arrive, wire, peer, stamp, sequence, hops_left - 1)
+        simulation.agenda.at(arrival, self._arrive, wire, peer, header, sequence, hops_left - 1)
         return True
 
-    def _arrive(self, wire: Wire, peer: Wire, stamp: bytes, sequence: int, hops_left: int) -> None:
+    def _arrive(self, wire: Wire, peer: Wire, header: bytes, sequence: int, hops_left: int) -> None:
         if not wire.reaches(peer):
             self._lose(sequence)
             return
-        if stamp:
-            self._simulation.traffic.riding.arrive(wire, peer, stamp)
+        if header:
+            self._simulation.traffic.riding.probe_arrived(wire, peer, header)
         self._forward(peer.node, sequence, hops_left)
 
     def _lose(self, sequence: int) -> None:

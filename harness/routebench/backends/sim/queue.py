@@ -21,7 +21,7 @@ class Bottleneck:
         self.rate = rate / 8 if rate else inf
         self._backlog = float(-self._burst)  # below zero: unspent tokens
         self._updated = 0.0
-        self._waiting: deque[tuple[float, int]] = deque()  # single packets: when each leaves, and its size
+        self._waiting: deque[tuple[float, int]] = deque()  # all but data: when each leaves, and its size
         self._waiting_bytes = 0
         self._inflow = 0.0
         self._data_size = float(self._burst)
@@ -41,7 +41,7 @@ class Bottleneck:
             self._idle_gaps = idle_gaps
 
     def _data_room(self) -> float:
-        """The bytes of data that fit beside the single packets."""
+        """The bytes of data that fit beside the routing and probe packets in the queue."""
         if self._queue.unit == "packets":
             return max(self._queue.length - len(self._waiting), 0) * self._data_size
         return max(self._queue.length - self._waiting_bytes, 0) // self._data_size * self._data_size
@@ -62,7 +62,7 @@ class Bottleneck:
         return max(self._backlog, 0.0) / self.rate
 
     def offer(self, now: float, size: int, is_control: bool) -> float | None:
-        """How long a single packet waits, or None if the queue drops it."""
+        """How long a routing or probe packet waits, or None if the queue drops it."""
         if self.rate == inf:
             return 0.0
         self._advance(now)

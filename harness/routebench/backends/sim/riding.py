@@ -24,7 +24,7 @@ _ROUNDING_S = 1e-9
 
 
 class _Data(NamedTuple):
-    stamp: bytes
+    header: bytes
     gap: float  # between the packets that get through the queue
 
 
@@ -39,8 +39,8 @@ class _Ride:
     leaving: _Data | None = None
     arriving: _Data | None = None
     changes_at: float = 0.0  # when `arriving` will have caught up with `leaving`
-    beat: float = 0.0  # the time of one arrival; the others are whole gaps from it
-    booked: float = inf
+    phase: float = 0.0  # the time of one arrival; all others are a whole number of gaps from it
+    scheduled_at: float = inf
     reported: bytes = b""
     reported_at: float = -inf
 
@@ -50,8 +50,8 @@ class _Sender:
     wire: Wire
     report_interval: float
     rides: dict[Wire, _Ride]
-    offered: float = 0.0  # packets a second, stamped before the queue
-    booked: float = inf
+    offered: float = 0.0  # packets a second, given the header before the queue
+    scheduled_at: float = inf
     reported: bytes = b""
     reported_at: float = -inf
 
@@ -76,20 +76,22 @@ class Riding:
         sender.offered = offered
         for peer, ride in sender.rides.items():
             ride.rate = towards.get(peer, 0.0)
-            self._book(ride)  # the link's loss or state may be new
+            self._schedule_arrival(ride)  # the link's loss or state may be new
         self._send_changes(sender)
 
-    def stamp_changed(self, index: int) -> None:
+    def data_header_changed(self, index: int) -> None:
         if sender := self._senders.get(index):
             self._send_changes(sender)
 
     def _send_changes(self, sender: _Sender) -> None:
         wire, now = sender.wire, self._agenda.now
-        stamp = wire.node.stamps.get(wire.port.index)
-        if stamp and sender.offered and (stamp != sender.reported or sender.booked == inf):
-            self._book_departure(sender, min(sender.booked, now + wire.random.random() / sender.offered))
+        header = wire.node.data_headers.get(wire.port.index)
+        if header and sender.offered and (header != sender.reported or sender.scheduled_at == inf):
+            self._schedule_departure(
+                sender, min(sender.scheduled_at, now + wire.random.random() / sender.offered)
+            )
         for ride in sender.rides.values():
-            data = _Data(stamp, 1 / ride.rate) if stamp and ride.rate else None
+            data = _Data(header, 1 / ride.rate) if header and ride.rate else None
             if data == ride.leaving:
                 continue
             arrival = now + wire.bottleneck.data_delay(now) + wire.flight_time()
@@ -103,67 +105,67 @@ class Riding:
         starts = not ride.arriving
         ride.arriving = data
         if starts:
-            ride.beat = self._agenda.now
-        self._book(ride, first=starts)
+            ride.phase = self._agenda.now
+        self._schedule_arrival(ride, first=starts)
 
-    def _book_departure(self, sender: _Sender, time: float) -> None:
-        if time != sender.booked:
-            sender.booked = time
-            self._agenda.at(time, self._booked_leaves, sender, time)
+    def _schedule_departure(self, sender: _Sender, time: float) -> None:
+        if time != sender.scheduled_at:
+            sender.scheduled_at = time
+            self._agenda.at(time, self._scheduled_packet_leaves, sender, time)
 
-    def _booked_leaves(self, sender: _Sender, time: float) -> None:
-        if time != sender.booked:
+    def _scheduled_packet_leaves(self, sender: _Sender, time: float) -> None:
+        if time != sender.scheduled_at:
             return
-        sender.booked, wire = inf, sender.wire
-        stamp = wire.node.stamps.get(wire.port.index)
-        if stamp and sender.offered:
-            sender.reported, sender.reported_at = stamp, time
-            self._book_departure(sender, time + max(sender.report_interval, 1 / sender.offered))
+        sender.scheduled_at, wire = inf, sender.wire
+        header = wire.node.data_headers.get(wire.port.index)
+        if header and sender.offered:
+            sender.reported, sender.reported_at = header, time
+            self._schedule_departure(sender, time + max(sender.report_interval, 1 / sender.offered))
             wire.node.data_sent(wire.port.index)
 
-    def single_sent(self, wire: Wire) -> None:
+    def probe_sent(self, wire: Wire) -> None:
         now, sender = self._agenda.now, self._senders[wire.port.index]
-        stamp = wire.node.stamps[wire.port.index]
-        if stamp != sender.reported or now - sender.reported_at >= sender.report_interval - _ROUNDING_S:
-            sender.reported, sender.reported_at = stamp, now
+        header = wire.node.data_headers[wire.port.index]
+        if header != sender.reported or now - sender.reported_at >= sender.report_interval - _ROUNDING_S:
+            sender.reported, sender.reported_at = header, now
             self._agenda.at(now, wire.node.data_sent, wire.port.index)
 
-    def _book(self, ride: _Ride, first: bool = False) -> None:
-        """Find the next packet that is due a report and is not lost. Loss has no memory, so a booking may be
+    def _schedule_arrival(self, ride: _Ride, first: bool = False) -> None:
+        """Find the next packet that is due a report and is not lost. Loss has no memory, so its time may be
         drawn again at any time."""
         wire, now = ride.wire, self._agenda.now
         loss = wire.egress.loss
         if not ride.arriving or loss >= 1:
-            ride.booked = inf
+            ride.scheduled_at = inf
             return
-        stamp, gap = ride.arriving
-        due = now if stamp != ride.reported else max(now, ride.reported_at + ride.report_interval)
-        gaps = (due - ride.beat) // gap + 1 if due > now or not first else 0
+        header, gap = ride.arriving
+        due = now if header != ride.reported else max(now, ride.reported_at + ride.report_interval)
+        gaps = (due - ride.phase) // gap + 1 if due > now or not first else 0
         if loss:
             gaps += floor(log(1 - wire.random.random()) / log(loss))
-        if (time := ride.beat + gaps * gap) != ride.booked:
-            ride.booked = time
-            self._agenda.at(time, self._booked_arrives, ride, time)
+        if (time := ride.phase + gaps * gap) != ride.scheduled_at:
+            ride.scheduled_at = time
+            self._agenda.at(time, self._scheduled_packet_arrives, ride, time)
 
-    def _booked_arrives(self, ride: _Ride, time: float) -> None:
-        if time != ride.booked or not ride.arriving:
+    def _scheduled_packet_arrives(self, ride: _Ride, time: float) -> None:
+        if time != ride.scheduled_at or not ride.arriving:
             return
-        ride.beat, ride.booked = time, inf
-        if ride.wire.reaches(ride.peer):  # otherwise the event that mends the link books the next
-            self._report(ride, ride.arriving.stamp)
-            self._book(ride)
+        ride.phase, ride.scheduled_at = time, inf
+        if ride.wire.reaches(ride.peer):  # otherwise the event that mends the link schedules the next
+            self._report(ride, ride.arriving.header)
+            self._schedule_arrival(ride)
 
-    def arrive(self, wire: Wire, peer: Wire, stamp: bytes) -> None:
-        """A single packet does."""
+    def probe_arrived(self, wire: Wire, peer: Wire, header: bytes) -> None:
+        """A probe's packet has brought `header`. Report it to the router if the eBPF program would."""
         ride = self._senders[wire.port.index].rides[peer]
         due = self._agenda.now - ride.reported_at >= ride.report_interval - _ROUNDING_S
-        if wire.reaches(peer) and (due or stamp != ride.reported):
-            self._report(ride, stamp)
+        if wire.reaches(peer) and (due or header != ride.reported):
+            self._report(ride, header)
 
-    def _report(self, ride: _Ride, stamp: bytes) -> None:
-        ride.reported, ride.reported_at = stamp, self._agenda.now
+    def _report(self, ride: _Ride, header: bytes) -> None:
+        ride.reported, ride.reported_at = header, self._agenda.now
         near, far = ride.wire.port, ride.peer.port
         assert near.link_local and far.link_local
         ride.peer.node.receive(
-            Packet(CHANNEL, far.index, near.link_local, far.link_local, stamp, ridden=True)
+            Packet(CHANNEL, far.index, near.link_local, far.link_local, header, ridden=True)
         )

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import assert_never
 
 from routebench.backends.sim.agenda import Agenda
 from routebench.backends.sim.node import Node, ip_size
 from routebench.backends.sim.traffic import Traffic
 from routebench.backends.sim.wire import Wire
-from routebench.model.plan import Event, LinkEvent, Plan
+from routebench.model.plan import Event, LinkEvent, Plan, RouterEvent
 from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local, is_multicast
 from routerd.core.messages import Note, Packet
@@ -22,7 +23,8 @@ class Simulation:
         self.plan = plan
         self.timeline = timeline
         self.agenda = Agenda()
-        # For tests: the extra delay of each copy of a packet, by sender and receiver; a call after each step.
+        # For tests. `tamper(sender, receiver, packet)` gives the extra delay of each copy to deliver, so an
+        # empty answer drops the packet. `after_step(router)` is called whenever a router has acted.
         self.tamper: Callable[[str, str, Packet], Sequence[float]] | None = None
         self.after_step: Callable[[str], object] | None = None
         self._prefix_text = cache(str)
@@ -67,30 +69,49 @@ class Simulation:
         if isinstance(event, LinkEvent):
             for link in event.links:
                 self._apply_to_link(event, link)
+        elif isinstance(event, RouterEvent):
+            self._apply_to_router(event)
         else:
-            node = self.nodes[event.target]
-            if event.action == "restart":
-                node.stop(restart=True)
-            else:
-                {"fail": node.fail, "recover": node.recover, "stop": node.stop, "start": node.start}[
-                    event.action
-                ]()
+            assert_never(event)
         self.traffic.paths_changed()
+
+    def _apply_to_router(self, event: RouterEvent) -> None:
+        node = self.nodes[event.target]
+        match event.action:
+            case "fail":
+                node.fail()
+            case "recover":
+                node.recover()
+            case "stop":
+                node.stop()
+            case "start":
+                node.start()
+            case "restart":
+                node.stop(restart=True)
+            case _:
+                assert_never(event.action)
 
     def _apply_to_link(self, event: LinkEvent, link: int) -> None:
         wires = [self.wires[port.index] for port in self.plan.links[link].ports]
-        if event.action != "set":
-            self.timeline.link(self.now, link, event.action)
-            for wire in wires:
-                wire.state = event.action
+        carrier: bool | None  # None leaves it as it is
+        match event.action:
+            case "down" | "blackhole" | "up":
+                self.timeline.link(self.now, link, event.action)
+                for wire in wires:
+                    wire.state = event.action
+                carrier = event.action != "down"
+            case "set":
+                carrier = None
+            case _:
+                assert_never(event.action)
         for wire in wires:
             index = wire.port.index
             if index in event.egress:
                 wire.impair(self.now, event.egress[index])
             if event.cost is not None:
                 wire.node.set_cost(index, event.cost)
-            if event.action != "set":
-                wire.node.set_carrier(index, event.action != "down")
+            if carrier is not None:
+                wire.node.set_carrier(index, carrier)
 
     def send(self, node: Node, packet: Packet, size: int) -> None:
         wire = self.wires.get(packet.interface)

@@ -28,7 +28,7 @@ _MOST_SITUATIONS = 1000
 
 @dataclass
 class _Account:
-    """One flow's packets so far, and its present packets a second."""
+    """One flow's packet counts so far, and the rates at which they now grow."""
 
     flow: Flow
     offered: float = 0.0
@@ -47,7 +47,7 @@ class _Stream:
 
 @dataclass
 class _Load:
-    """What one port is offered, a second."""
+    """The traffic that one port is offered each second."""
 
     packets: float = 0.0
     frame_bytes: float = 0.0
@@ -69,7 +69,13 @@ class _Load:
 def _situation(stream: _Stream) -> object:
     """All that `_solve` reads of a stream."""
     hops = [
-        (wire, peer, wire.bottleneck.rate, wire.egress.loss, len(wire.node.stamps.get(wire.port.index, b"")))
+        (
+            wire,
+            peer,
+            wire.bottleneck.rate,
+            wire.egress.loss,
+            len(wire.node.data_headers.get(wire.port.index, b"")),
+        )
         for wire, peer in stream.hops
     ]
     return stream.account.flow.id, stream.arrives, *hops
@@ -106,8 +112,8 @@ class Traffic:
         if self._accounts and self._carries_flow(prefix):
             self.paths_changed()
 
-    def stamp_changed(self, index: int, resized: bool) -> None:
-        self.riding.stamp_changed(index)
+    def data_header_changed(self, index: int, resized: bool) -> None:
+        self.riding.data_header_changed(index)
         if resized:
             self.paths_changed()
 
@@ -185,9 +191,9 @@ class Traffic:
             evenness = 1 / flow.streams if flow.pattern == "even" else 0.0
             for wire, peer in stream.hops:
                 load = loads[wire]
-                stamp = wire.node.stamps.get(wire.port.index, b"")
+                header = wire.node.data_headers.get(wire.port.index, b"")
                 load.packets += rate
-                frame = flow.size + len(stamp) + ETHERNET_HEADER
+                frame = flow.size + len(header) + ETHERNET_HEADER
                 load.frame_bytes += rate * frame
                 load.sources[source].append(Arrivals(rate, evenness))
                 share = passed.get(wire, 1.0)

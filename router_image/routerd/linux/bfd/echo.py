@@ -24,7 +24,7 @@ _READS_A_TURN = 64
 
 
 def _checksum(data: bytes) -> int:
-    """RFC 1071, by casting out 0xFFFF. It is never 0, which UDP reserves."""
+    """The checksum of RFC 1071, computed modulo 0xFFFF. It is never 0, which UDP reserves."""
     return 0xFFFF - int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
 
 
@@ -71,7 +71,7 @@ class EchoSocket:
         self._netlink.close()
 
     def _link_address(self, neighbor: Address) -> bytes:
-        """The session's control packets keep the kernel's entry fresh."""
+        """The neighbour's MAC, from the kernel's table. The session's control packets keep it fresh."""
         header = netlink.NDMSG.pack(netlink.ADDRESS_FAMILY[self._loop.family], self._index, 0, 0, 0)
         answer = self._netlink.ask(netlink.RTM_GETNEIGH, header + netlink.attribute(_NDA_DST, neighbor))
         found = netlink.attributes(answer.body, netlink.NDMSG.size)

@@ -1,7 +1,7 @@
 """BFD's control channel, with the steady state taken off the daemon.
 
 A `Repeater` sends the periodic packets. A received packet that repeats the last is steered to a second, quiet
-socket, which wakes nobody: it is read before timers fire, and the kernel's stamp says when the packet came.
+socket, which wakes nobody: it is read before timers fire, and the kernel's timestamp says when it came.
 """
 
 import socket
@@ -114,7 +114,7 @@ class OffloadedSockets(Sockets):
     # Receiving
 
     def _read(self, sock: socket.socket, index: int, port: int) -> None:
-        """The repeats came first, and must not undo the news."""
+        """Read the repeats first: they are older than a packet that differs, and must not undo it."""
         for packet in self._read_quiet(index, self._offset()):
             self.loop.deliver(packet)
         super()._read(sock, index, port)
@@ -124,7 +124,8 @@ class OffloadedSockets(Sockets):
         return [packet for index in self._quiet for packet in self._read_quiet(index, offset)]
 
     def _offset(self, remember: bool = False) -> float:
-        """Stamps are by the wall clock. If that was set meanwhile, no packet may seem older than it is."""
+        """What to add to a kernel timestamp, which is by the wall clock, to get the router's time. If the
+        wall clock was set since the last reading, no packet may seem older than it is."""
         wall = time.time()
         before, offset = self._clock_offset, self.loop.now() - wall * self.loop.speedup
         if remember:
@@ -135,7 +136,7 @@ class OffloadedSockets(Sockets):
         """Of packets that are alike, only the last."""
         count, latest = self._reader.read(self._quiet[index])
         self.loop.counters["received"] += count - len(latest)
-        for kind, stamp in latest.items():
+        for kind, timestamp in latest.items():
             if packet := self._packet(index, *parse(kind, self._family)):
-                packet.arrived = offset + stamp * self.loop.speedup
+                packet.arrived = offset + timestamp * self.loop.speedup
                 yield packet

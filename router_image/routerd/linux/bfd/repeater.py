@@ -21,7 +21,7 @@ from routerd.linux.sockets import Way, transmit
 from routerd.linux.sys import libc
 from routerd.linux.transport import LATE
 
-HUNG = 2.0  # real seconds; a daemon that is later than this is no longer spoken for
+HUNG = 2.0  # real seconds; no packets are sent for a daemon that is later than this
 _DAEMON_DUE, _SENDING_DUE = range(2)
 _LONGEST_MESSAGE = 1 << 16
 _ERRORS_A_REPORT = 4096
@@ -70,7 +70,7 @@ class Repeater:
         self._times[_DAEMON_DUE] = moment
 
     def overdue(self) -> float:
-        """A child that does not run cannot report that it is late."""
+        """How late the child is right now. The daemon must ask, since a stalled child reports nothing."""
         now = time.monotonic()
         return now - self._times[_SENDING_DUE]
 
@@ -168,7 +168,8 @@ class _Child:
                     self._errors.append(error.errno or 0)
 
     def _is_news(self) -> bool:
-        """A report wakes the daemon. Within a second it gets only what is worse, or has cost a packet."""
+        """Whether lateness is worth waking the daemon for. Within a second of the last report, only if it
+        is worse or has cost a packet."""
         late, (moment, worst), now = self._late, self._reported, time.monotonic()
         if late > worst or now - moment > 1:
             self._reported = (now, late)

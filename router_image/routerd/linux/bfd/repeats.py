@@ -13,8 +13,8 @@ SO_TIMESTAMPNS = 35
 _PAYLOAD_SIZE = 24  # a BFD control packet; what follows is cut off
 _SLOTS, _MOST_BATCHES = 32, 256
 _MMSGHDR, _IOVEC, _CMSGHDR = struct.Struct("PIPNPNi0PI0P"), struct.Struct("PN"), struct.Struct("Nii")
-_STAMP = struct.Struct(f"{_CMSGHDR.size}xll")
-# A slot holds the ancillary data, of which the stamp is the first; then the sender; then the payload.
+_TIMESTAMP = struct.Struct(f"{_CMSGHDR.size}xll")
+# A slot holds the ancillary data, of which the timestamp is the first; then the sender; then the payload.
 _SENDER_AT, _PAYLOAD_AT = 128, 160
 _SLOT = _PAYLOAD_AT + _PAYLOAD_SIZE
 
@@ -45,14 +45,14 @@ class RepeatReader:
         self._headers = ctypes.create_string_buffer(b"".join(headers))
 
     def read(self, sock: socket.socket) -> tuple[int, dict[bytes, float]]:
-        """How many there were, and when the last of each kind came, by the wall clock."""
+        """The number of datagrams read, and when the last of each distinct one came, by the wall clock."""
         view, total, latest = self._view, 0, {}
         for _ in range(_MOST_BATCHES):
             count = libc.receive_many(sock.fileno(), self._headers, _SLOTS)
             total += count
             for slot in range(0, count * _SLOT, _SLOT):
-                seconds, nanoseconds = _STAMP.unpack_from(view, slot)
-                latest[view[slot + _STAMP.size : slot + _SLOT].tobytes()] = seconds + nanoseconds / 1e9
+                seconds, nanoseconds = _TIMESTAMP.unpack_from(view, slot)
+                latest[view[slot + _TIMESTAMP.size : slot + _SLOT].tobytes()] = seconds + nanoseconds / 1e9
             if count < _SLOTS:
                 break
         return total, latest
@@ -60,8 +60,8 @@ class RepeatReader:
 
 @lru_cache(1024)
 def parse(kind: bytes, family: int) -> tuple[bytes, Ancillary, tuple[str, int]]:
-    """As `recvmsg` would give it, but for the stamp."""
-    slot, ancillary, at = bytes(_STAMP.size) + kind, [], _STAMP.size
+    """As `recvmsg` would give it, but for the timestamp."""
+    slot, ancillary, at = bytes(_TIMESTAMP.size) + kind, [], _TIMESTAMP.size
     for _ in range(2):  # the destination and the hop limit
         length, level, name = _CMSGHDR.unpack_from(slot, at)
         ancillary.append((level, name, slot[at + _CMSGHDR.size : at + length]))

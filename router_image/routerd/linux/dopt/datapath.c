@@ -32,7 +32,7 @@ enum { HOP_BY_HOP = 0, TCP = 6, UDP = 17, NO_NEXT_HEADER = 59, DESTINATION_OPTIO
 enum { THESIS_OPTION = 0x1E, DEFAULT_OPTION = 0x3E, SHORTEST = 40, LONGEST = 200 };
 enum { ETHERNET = 14, IPV6 = 40, PAYLOAD = ETHERNET + IPV6 };
 
-// A daemon that has not read a report for this long is dead or stuck, and its stamp must not vouch for it.
+// A daemon that has not read a report for this long is dead or stuck, and its header must not vouch for it.
 #define LEASE_NS 500000000ULL
 
 // The coarse clock is far cheaper to read, but moves in steps of up to 10 ms.
@@ -60,7 +60,7 @@ union header {
 	u64 words[LONGEST / 8];
 };
 
-struct stamp {
+struct data_header {
 	u64 hash;
 	u32 port;
 	u16 mtu, size;
@@ -92,8 +92,8 @@ struct report {
 };
 
 // The loader puts a map in the place of each, and a number in the place of the last.
-extern char stamps;   // ifindex -> struct stamp
-extern char ports;    // stamp.port -> struct port
+extern char data_headers; // ifindex -> struct data_header
+extern char ports;    // data_header.port -> struct port
 extern char senders;  // struct sender -> struct heard
 extern char recent;   // ifindex % RECENT_SLOTS -> struct heard: the last report, its sender hashed in
 extern char reports;  // a ring of struct report
@@ -164,7 +164,7 @@ INLINE u32 size_on_wire(struct sk_buff *skb, u8 next_header)
 	return 0xFFFF;
 }
 
-// Tell the daemon that a new stamp leaves, or that data still flows, and return whether it still listens.
+// Tell the daemon that a new header leaves, or that data still flows, and return whether it still listens.
 INLINE int report_data(struct port *port, u32 ifindex, u64 hash)
 {
 	u64 now = now_ns();
@@ -189,10 +189,10 @@ PROGRAM(add_header)
 	union header header;
 	u32 ifindex = skb->ifindex;
 
-	struct stamp *stamp = map_lookup(&stamps, &ifindex);
-	if (!stamp)
+	struct data_header *current = map_lookup(&data_headers, &ifindex);
+	if (!current)
 		return TC_NEXT_FILTER;
-	struct port *port = map_lookup(&ports, &stamp->port);
+	struct port *port = map_lookup(&ports, &current->port);
 	struct frame *frame = pulled_frame_of(skb, PAYLOAD);
 	if (!port || !frame)
 		return TC_NEXT_FILTER;
@@ -202,22 +202,22 @@ PROGRAM(add_header)
 	    is_link_local(frame->source))
 		return TC_NEXT_FILTER;
 
-	u64 size = stamp->size;
+	u64 size = current->size;
 	u32 payload_size = big_endian(frame->payload_size);
-	if (size < SHORTEST || size > LONGEST || size_on_wire(skb, next_header) + size > stamp->mtu)
+	if (size < SHORTEST || size > LONGEST || size_on_wire(skb, next_header) + size > current->mtu)
 		return TC_NEXT_FILTER;
 	if (payload_size + size > 0xFFFF || (!payload_size && skb->gso_size))
 		return TC_NEXT_FILTER;
 	u64 hash;
 	if (size == SHORTEST) {
-		copy_shortest(&header, &stamp->header);
+		copy_shortest(&header, &current->header);
 		hash = hash_of(&header, SHORTEST);
 	} else {
-		header = stamp->header;
+		header = current->header;
 		hash = hash_of(&header, size);
 	}
-	// The daemon may be writing the next stamp just now, and half of each must not leave.
-	if (hash != stamp->hash || !report_data(port, ifindex, hash))
+	// The daemon may be writing the next header just now, and half of each must not leave.
+	if (hash != current->hash || !report_data(port, ifindex, hash))
 		return TC_NEXT_FILTER;
 
 	if (adjust_room(skb, size, ROOM_AFTER_IP, ROOM_FIXED_GSO | ROOM_KEEP_CHECKSUM))

@@ -13,7 +13,7 @@ from time import monotonic
 
 from routerd.core.address import Address, is_link_local
 from routerd.core.interface import Interface
-from routerd.core.messages import Channel, Packet, Stamp
+from routerd.core.messages import Channel, DataHeader, Packet
 from routerd.dopt.packet import HEADROOM
 from routerd.dopt.settings import Settings
 from routerd.linux.dopt.build import Unavailable
@@ -32,7 +32,7 @@ class Datapath(Sockets):
     def __init__(self, loop: Loop, channel: Channel) -> None:
         super().__init__(loop, channel)
         settings: Settings = loop.router.context.settings("dopt", None)
-        self._stamps: dict[int, bytes | None] = {}
+        self._data_headers: dict[int, bytes | None] = {}
         self._addresses: dict[tuple[int, bytes], Address] = {}  # link-local, by interface and MAC
         self._looked_up_at = -inf
         self._programs: Programs | None = None
@@ -53,20 +53,22 @@ class Datapath(Sockets):
         super().interface_changed(interface)
         if self._programs:
             self._programs.attach(interface.index)
-            self._programs.stamp(interface.index, self._stamps.get(interface.index), interface.mtu)
+            self._programs.set_data_header(
+                interface.index, self._data_headers.get(interface.index), interface.mtu
+            )
             _set_ipv6_mtu(interface, max(_IPV6_MINIMUM_MTU, interface.mtu - HEADROOM))
 
     def interface_removed(self, index: int) -> None:
         if self._programs and index in self._interfaces:
             self._programs.detach(index)
             _set_ipv6_mtu(self._interfaces[index], self._interfaces[index].mtu)
-        self._stamps.pop(index, None)
+        self._data_headers.pop(index, None)
         super().interface_removed(index)
 
-    def stamp(self, stamp: Stamp) -> None:
-        if self._programs and stamp.interface in self._interfaces:
-            self._stamps[stamp.interface] = stamp.header
-            self._programs.stamp(*stamp, self._interfaces[stamp.interface].mtu)
+    def set_data_header(self, change: DataHeader) -> None:
+        if self._programs and change.interface in self._interfaces:
+            self._data_headers[change.interface] = change.header
+            self._programs.set_data_header(*change, self._interfaces[change.interface].mtu)
 
     def close(self) -> None:
         super().close()
@@ -104,7 +106,8 @@ class Datapath(Sockets):
         self._addresses[index, mac] = address
 
     def _read_neighbor_table(self) -> None:
-        """Data names the neighbour by its MAC alone, and none of its own packets may have got through."""
+        """Learn neighbours' link-local addresses from the kernel. A header on data names its sender only by
+        MAC, and it may be that none of the sender's own packets has got through."""
         assert self._programs
         if monotonic() - self._looked_up_at < _LOOKUP_PAUSE:
             return

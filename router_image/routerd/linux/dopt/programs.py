@@ -15,7 +15,7 @@ from routerd.linux.sys.netlink import NLM_F_ACK, NLM_F_CREATE, U32, Netlink, att
 
 DATA_SENT, HEADER_RIDDEN, OWN_PACKET = 1, 2, 3
 
-_STAMP = struct.Struct("=QIHH")  # hash, port, MTU, size; then the header
+_DATA_HEADER = struct.Struct("=QIHH")  # hash, port, MTU, size; then the header
 _REPORT = struct.Struct("=II6s2x")  # kind, ifindex, MAC; then the header
 _PORT_SIZE, _SENDER_SIZE, _HEARD_SIZE = 32, 12, 16
 _SENDERS_KEPT, _RECENT_SLOTS = 2048, 64
@@ -72,10 +72,10 @@ class Programs:
 
         self.ring = bpf.Ring(_RING_SIZE)
         kept(self.ring)
-        self._stamps = kept(bpf.Map(bpf.HASH, U32.size, _STAMP.size + HEADROOM, interfaces))
+        self._data_headers = kept(bpf.Map(bpf.HASH, U32.size, _DATA_HEADER.size + HEADROOM, interfaces))
         externs: dict[str, bpf.Map | int] = {
             "reports": self.ring,
-            "stamps": self._stamps,
+            "data_headers": self._data_headers,
             "ports": kept(bpf.Map(bpf.ARRAY, U32.size, _PORT_SIZE, interfaces)),
             "senders": kept(bpf.Map(bpf.LRU_HASH, _SENDER_SIZE, _HEARD_SIZE, _SENDERS_KEPT)),
             "recent": kept(bpf.Map(bpf.ARRAY, U32.size, _HEARD_SIZE, _RECENT_SLOTS)),
@@ -107,7 +107,7 @@ class Programs:
     def detach(self, index: int) -> None:
         if self._ports.pop(index, None) is None:
             return
-        self._stamps.discard(U32.pack(index))
+        self._data_headers.discard(U32.pack(index))
         for parent in (_EGRESS, _INGRESS):
             try:
                 self.netlink.ask(_RTM_DELTFILTER, _filter(index, parent), NLM_F_ACK)
@@ -115,12 +115,12 @@ class Programs:
                 if error.errno not in (errno.ENODEV, errno.ENOENT, errno.EINVAL):  # gone already
                     raise
 
-    def stamp(self, index: int, header: bytes | None, mtu: int) -> None:
+    def set_data_header(self, index: int, header: bytes | None, mtu: int) -> None:
         if header is None:
-            self._stamps.discard(U32.pack(index))
+            self._data_headers.discard(U32.pack(index))
         elif index in self._ports:
-            start = _STAMP.pack(_hash(header), self._ports[index], min(mtu, 0xFFFF), len(header))
-            self._stamps.set(U32.pack(index), start + header)
+            start = _DATA_HEADER.pack(_hash(header), self._ports[index], min(mtu, 0xFFFF), len(header))
+            self._data_headers.set(U32.pack(index), start + header)
 
     def take_reports(self) -> list[Report]:
         records = self.ring.take()

@@ -14,11 +14,5 @@
     alternates.py  loop-free alternates (RFC 5286)
     show.py        the table as rows
 
-Deliberate deviations, each explained in docs/ospf-routing.md:
-- A lost interface or neighbour is left out at once, before this router's own LSA says so.
-- A path over a virtual link takes the transit area's next hops without waiting for its summaries.
-- Transit networks that share a prefix and a cost share the route; 16.1 (4) keeps one of them.
-- A link of metric 0 between routers, or to a transit network, counts as 1.
-- An OSPFv3 router without the R-bit carries no transit traffic, but its own prefixes are reached.
-- No route is installed to a prefix that this router itself announces as external.
+The deliberate deviations, with their reasons, are in docs/ospf-routing.md: "Deviations from the RFCs".
 """

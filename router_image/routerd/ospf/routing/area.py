@@ -170,7 +170,7 @@ class Area:
         address = self._facing_address(neighbor) if self.graph.version == 2 else self._local_address(neighbor)
         if address is None:
             return None
-        first = self._bits.spell(self.tree.hops[neighbor])[0]
+        first = self._bits.next_hops(self.tree.hops[neighbor])[0]
         return VirtualPath(self.tree.distance[neighbor], first.interface, address)
 
     def _local_address(self, router: int) -> Address | None:
@@ -178,7 +178,7 @@ class Area:
         return addresses[min(addresses)] if addresses else None
 
     def _facing_address(self, router: int) -> Address | None:
-        """That of its interface towards a parent in the tree."""
+        """The address of the router's interface that faces one of its parents in the tree."""
         distance = self.tree.distance
         for first in self.first_hops:
             if first.router == router and first.cost == distance[router]:

@@ -18,7 +18,7 @@ class HopBits:
     def __init__(self) -> None:
         self._bits: dict[NextHop, int] = {}
         self._taken = ATTACHED
-        self._spelled: dict[int, tuple[NextHop, ...]] = {}
+        self._by_mask: dict[int, tuple[NextHop, ...]] = {}
 
     def bit(self, hop: NextHop) -> int:
         if hop not in self._bits:
@@ -26,10 +26,10 @@ class HopBits:
             self._taken |= self._bits[hop]
         return self._bits[hop]
 
-    def spell(self, mask: int) -> tuple[NextHop, ...]:
-        hops = self._spelled.get(mask)
+    def next_hops(self, mask: int) -> tuple[NextHop, ...]:
+        hops = self._by_mask.get(mask)
         if hops is None:
-            hops = self._spelled[mask] = tuple(sorted(hop for hop, bit in self._bits.items() if bit & mask))
+            hops = self._by_mask[mask] = tuple(sorted(hop for hop, bit in self._bits.items() if bit & mask))
         return hops
 
     def keep_only(self, mask: int) -> None:
@@ -37,7 +37,7 @@ class HopBits:
         if self._taken != mask | ATTACHED:
             self._bits = {hop: bit for hop, bit in self._bits.items() if bit & mask}
             self._taken = mask | ATTACHED
-            self._spelled.clear()
+            self._by_mask.clear()
 
 
 @dataclass(slots=True)

@@ -59,7 +59,7 @@ class Offers(Generic[D, V]):
             counts[destination] = counts.get(destination, 0) + 1
 
     def touch(self, vertices: Iterable[int]) -> None:
-        """What these vertices advertise is stale."""
+        """Mark for recomputation every destination that these vertices advertise."""
         if by_vertex := self._by_vertex:
             for vertex in vertices:
                 if vertex in by_vertex:

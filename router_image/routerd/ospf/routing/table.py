@@ -67,7 +67,7 @@ class Table:
     def next_hops(self, route: Route) -> tuple[NextHop, ...]:
         if route.kind == RANGE:
             return (DISCARD,)
-        hops = self._bits.spell(route.hops)
+        hops = self._bits.next_hops(route.hops)
         return tuple(sorted({*hops, *route.on_link})) if route.on_link else hops
 
     def external_changed(self, old: Lsa | None, new: Lsa | None) -> None:
@@ -241,7 +241,7 @@ def _rank(path: Route) -> int:
 
 
 def _merged(one: Route, other: Route) -> Route:
-    """The same whichever came first."""
+    """Two routes of equal preference as one. The result does not depend on their order."""
     return one._replace(
         hops=one.hops | other.hops,
         area=max(one.area, other.area),

@@ -22,7 +22,11 @@ def require_command(name):
 
 
 def shared_path(relative):
-    require((SHARED / relative).exists(), f"../shared/{relative} is absent")
+    """Other projects' files. Without the whole folder the test skips, in CI too; a gap in it fails."""
+    if not SHARED.is_dir():
+        pytest.skip("there is no ../shared, the folder of other projects' captures and files")
+    if not (SHARED / relative).exists():
+        pytest.fail(f"../shared/{relative} is missing")
     return SHARED / relative
 
 

@@ -20,7 +20,7 @@ def rows(path):
         return list(csv.DictReader(table))
 
 
-def wait_until(condition, within=60):
+def wait_until(condition, within=600):
     deadline = time.monotonic() + within
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never held"

@@ -4,6 +4,7 @@ import signal
 import stat
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -110,11 +111,23 @@ def test_an_interrupted_sweep_resumes_without_redoing_a_run(tmp_path, how):
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
+def stop_a_run_midway(harness):
+    """The pid of a worker, stopped with its timeline open, so that it cannot finish before it is killed."""
+    for pid in map(int, Path(f"/proc/{harness}/task/{harness}/children").read_text().split()):
+        process = Path(f"/proc/{pid}")
+        with suppress(ProcessLookupError, FileNotFoundError, PermissionError):  # it has just ended
+            os.kill(pid, signal.SIGSTOP)
+            wait_until(lambda: (process / "stat").read_text().rpartition(") ")[2][0] in "TZ")  # noqa: B023
+            if any(fd.readlink().name == "timeline.jsonl" for fd in (process / "fd").iterdir()):
+                return pid
+            os.kill(pid, signal.SIGCONT)
+    return None
+
+
 def test_one_killed_run_does_not_stop_the_rest(tmp_path):
     process = subprocess.Popen([*COMMAND, *LONG_SWEEP, "--out", tmp_path])
     wait_until(lambda: list(tmp_path.glob("runs/*/timeline.jsonl")))
-    children = wait_until(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text)
-    os.kill(int(children.split()[0]), signal.SIGKILL)
+    os.kill(wait_until(lambda: stop_a_run_midway(process.pid)), signal.SIGKILL)
     assert process.wait() == 1
     assert sorted(row["status"] for row in rows(tmp_path / "runs.csv")) == ["failed"] + ["ok"] * 5
 

@@ -179,7 +179,7 @@ def test_each_section_of_a_pcapng_file_has_its_own_interfaces(tmp_path):
 
 def test_a_gzipped_capture_is_read(write):
     path = write([RIP_PACKET] * 3)
-    packed = gzip.compress(path.read_bytes())
+    packed = gzip.compress(path.read_bytes(), mtime=0)
     path.write_bytes(packed)
     assert len(records(path)) == 3
     path.write_bytes(packed[:-12])

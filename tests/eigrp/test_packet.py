@@ -31,7 +31,7 @@ def captured(*paths):
 
 
 def test_every_captured_packet_encodes_back_to_its_bytes():
-    packets = captured(*shared_path("captures").glob("*.*cap*"))
+    packets = captured(*sorted(shared_path("captures").glob("*.*cap*")))
     assert len(packets) == 53 + 15 + 1 + 21 + 15 + 1386 + 35
     messages = [wire.decode(packet.payload) for packet in packets]
     assert [wire.encode(message) for message in messages] == [packet.payload for packet in packets]

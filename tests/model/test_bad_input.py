@@ -200,7 +200,7 @@ def test_input_over_a_limit_is_refused(tmp_path, cause):
         ("routers:\n  - São Paulo".encode("cp1252"), ":2: the text is not valid UTF-8"),
         (f"```yaml\n{HEAD}```".encode(), ":1: a Markdown code fence"),
         (b'\n// note\n{"routers": ["a"]}', ":2: this kind of comment"),
-        (gzip.compress(HEAD.encode()), "unpack it"),
+        (gzip.compress(HEAD.encode(), mtime=0), "unpack it"),
         (b'a: "\\ud800"', "escapes"),
     ],
 )

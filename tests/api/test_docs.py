@@ -3,6 +3,7 @@
 import os
 import re
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from ruamel.yaml import YAML
@@ -32,16 +33,16 @@ def run_the_session(folder):
 
 
 @pytest.fixture(scope="module")
-def outputs(tmp_path_factory):
-    """Side by side, since they mostly wait."""
+def output_of(tmp_path_factory):
+    """The examples run side by side, since they mostly wait. A test's second try runs its example anew."""
     require_command("ping")
     require_command("tcpdump")
+    examples = {"lab": partial(run_python, LIVE_LAB), "job": run_the_job, "session": run_the_session}
     with ThreadPoolExecutor() as threads:
-        return {
-            "lab": threads.submit(run_python, LIVE_LAB, tmp_path_factory.mktemp("lab")),
-            "job": threads.submit(run_the_job, tmp_path_factory.mktemp("job")),
-            "session": threads.submit(run_the_session, tmp_path_factory.mktemp("session")),
-        }
+        ready = {name: threads.submit(run, tmp_path_factory.mktemp(name)) for name, run in examples.items()}
+    return lambda name: (
+        ready.pop(name).result() if name in ready else examples[name](tmp_path_factory.mktemp(name))
+    )
 
 
 def test_whole_runs(tmp_path):
@@ -49,18 +50,18 @@ def test_whole_runs(tmp_path):
 
 
 @pytest.mark.kernel
-def test_the_live_lab(outputs):
-    assert "Measurement(convergence_s=" in outputs["lab"].result()
+def test_the_live_lab(output_of):
+    assert "Measurement(convergence_s=" in output_of("lab")
 
 
 @pytest.mark.kernel
-def test_the_ci_job(outputs):
-    assert "1 passed" in outputs["job"].result()
+def test_the_ci_job(output_of):
+    assert "1 passed" in output_of("job")
 
 
 @pytest.mark.kernel
-def test_the_lab_session(outputs):
-    output = outputs["session"].result()
+def test_the_lab_session(output_of):
+    output = output_of("session")
     for expected in (
         "forwarding is correct",
         "1 received",

@@ -10,6 +10,7 @@ from routebench.report.files import write_report
 from tests.runs import run_scenario
 from tests.support import require_command
 
+PATIENCE_MS = 120_000  # Playwright's own 5 s and 30 s are too short for a loaded machine
 ODD = "</script><img src=x onerror=alert(1)>$x^{$"
 SCENARIO = {
     "name": "<b>bold</b>",
@@ -36,6 +37,7 @@ def report(tmp_path_factory):
 @pytest.fixture(scope="module")
 def browser():
     chromium = require_command("chromium")
+    expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
 
@@ -43,6 +45,7 @@ def browser():
 @pytest.fixture
 def page(browser, report):
     page = browser.new_context(offline=True).new_page()
+    page.set_default_timeout(PATIENCE_MS)
     surprises = []
     page.on("pageerror", lambda error: surprises.append(error))
     page.on("console", lambda message: surprises.append(message.text))

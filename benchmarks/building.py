@@ -1,5 +1,7 @@
 """Building mesh24 with no routers and tearing it down, against Mininet."""
 
+from routebench.backends.base import load_hosting
+from routerd.linux.sys import libc
 import multiprocessing
 import os
 import time
@@ -21,7 +23,7 @@ def _ours_s(bench: Bench, plan: Plan) -> float:
     folder = bench.new_folder("build")
     folder.mkdir(parents=True)
     began = time.monotonic()
-    with LabProcess(plan, folder) as lab:
+    with LabProcess(plan, folder, load_hosting(plan.backend)) as lab:
         lab.call("build")
     return time.monotonic() - began
 
@@ -45,7 +47,7 @@ def _mininet_s(plan: Plan) -> float:
     seconds = multiprocessing.RawValue("d")
 
     def isolate() -> None:
-        system.become_privileged(system.CLONE_NEWNET | system.CLONE_NEWPID)
+        system.become_privileged(libc.CLONE_NEWNET | libc.CLONE_NEWPID)
         os.waitpid(system.fork("mininet", partial(_time_mininet, plan, seconds)), 0)
 
     os.waitpid(system.fork("mininet", isolate), 0)

@@ -6,6 +6,7 @@ Both paths stand side by side and take turns. The sender hands the kernel a batc
 before the first link, and the kernel forwards them on the sender's core, so the time is that of forwarding.
 """
 
+from routerd.linux.sys import libc
 import json
 import os
 import socket
@@ -18,7 +19,7 @@ from typing import NamedTuple
 
 from routebench.errors import PrerequisiteError
 from routebench.kernel.sys import system
-from routerd.linux.dopt.programs import why_unavailable
+from routerd.linux.sys.ebpf.programs import why_unavailable
 from tests.daemon.network import wait_for
 from tests.dopt.chain import UDP_SEGMENT, build_chain
 
@@ -81,7 +82,7 @@ def packets_per_second(size=1500, turns=1001):
         os.write(report, json.dumps(_measure(size, turns)).encode())
 
     def isolate():
-        system.become_privileged(system.CLONE_NEWNET | system.CLONE_NEWPID)
+        system.become_privileged(libc.CLONE_NEWNET | libc.CLONE_NEWPID)
         os.waitpid(system.fork("benchmark", measure), 0)
 
     child = system.fork("benchmark", isolate)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
-from routebench.kernel.features import probe_kernel
+from routebench.kernel.features import NOT_TRIED, missing_features
 from routebench.kernel.hosts import Lacking
 from routebench.kernel.require import kernel_fix, read_sysctl
 
@@ -24,11 +24,11 @@ _KERNEL_FEATURES = {  # what each is for, and whether every lab needs it
     "tbf": ("rate limits", False),
     "htb": ("control_priority", False),
     "netem": ("delay and jitter without a relay", False),
-    "real-time": ("exact stamps on a busy machine", False),
+    "real-time": ("exact timestamps on a busy machine", False),
 }
 _LOAD_DATAPATH = """
 import sys
-from routerd.linux.dopt.programs import why_unavailable
+from routerd.linux.sys.ebpf.programs import why_unavailable
 if reason := why_unavailable():
     sys.exit(reason)
 print("dopt's header can ride on data")
@@ -62,10 +62,10 @@ def _run(*argv: str) -> tuple[bool, str]:
 
 
 def _kernel() -> Iterator[Finding]:
-    found = probe_kernel()
+    missing = missing_features(read_back=True)
     for name, (use, required) in _KERNEL_FEATURES.items():
-        trouble = found.get(name, "not tried without namespaces")
-        fix = kernel_fix(name if name in found else "namespaces")
+        trouble = missing.get(name)
+        fix = kernel_fix("namespaces" if trouble == NOT_TRIED else name)
         yield _finding(name, not trouble, f"for {use}" + (f": {trouble}" if trouble else ""), fix, required)
 
 

@@ -83,7 +83,7 @@ def test_the_demo_runs_on_the_dependencies_already_here(sources, tmp_path):
     (site,) = environment.glob("lib/*/site-packages")
     call(*PIP, "install", "--no-compile", "--target", tmp_path / "from-git", *OFFLINE, sources["git"])
     assert contents(tmp_path / "from-git") == contents(site)
-    assert Path("routerd/linux/dopt/datapath.c") in contents(site)
+    assert Path("routerd/linux/sys/ebpf/datapath.c") in contents(site)
 
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     check_the_demo(environment, tmp_path, "--jobs", "4")

@@ -82,10 +82,10 @@ def test_nothing_is_left(backend, ending, tmp_path):
     assert measure(tmp_path / TIMELINE_FILE).status == ("ok" if ending is succeed else "failed")
 
 
-def test_containers_go_when_the_warden_is_killed_too(tmp_path):
+def test_containers_go_when_the_manager_is_killed_too(tmp_path):
     with harness("docker", SCENARIO, tmp_path) as process:
         lab = lab_processes("docker", process, tmp_path)
-        os.kill(pids_named("rb-warden", process.pid)[0], signal.SIGKILL)
+        os.kill(pids_named("rb-manager", process.pid)[0], signal.SIGKILL)
         kill(process, lab)
     wait_for(lambda: containers(tmp_path) == [], within=60)
 

@@ -11,7 +11,7 @@ import pytest
 from routebench.backends import docker as docker_backend
 from routebench.backends import mininet as mininet_backend
 from routebench.backends.docker import base_image, engine
-from routebench.backends.docker.warden import capabilities
+from routebench.backends.docker.manager import capabilities
 from routebench.errors import InputError
 from routebench.kernel.hosts import Lacking
 from routebench.model.planner import plan_runs

@@ -1,5 +1,6 @@
 """Hand-made networks for testing routerd without the harness."""
 
+from routerd.linux.sys import libc
 import functools
 import json
 import os
@@ -31,7 +32,7 @@ def in_namespaces(test):
 
     def outer(report, arguments):
         try:
-            system.become_privileged(system.CLONE_NEWNET | system.CLONE_NEWPID)
+            system.become_privileged(libc.CLONE_NEWNET | libc.CLONE_NEWPID)
         except OSError:
             return _REFUSED
         return os.waitpid(system.fork("test", lambda: body(report, arguments)), 0)[1] and 1

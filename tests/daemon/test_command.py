@@ -8,8 +8,9 @@ import pytest
 
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routerd.linux.configfile import as_written, parse_config
-from routerd.linux.main import format_table, main
+from routerd.configfile import as_written, parse_config
+from routerd.core.table import format_table
+from routerd.linux.main import main
 
 GOOD = 'router_id = "10.0.0.1"\nprotocol = "rip"\nfamily = "ipv4"\n[[interfaces]]\nname = "eth0"\n'
 

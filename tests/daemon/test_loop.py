@@ -9,11 +9,12 @@ from random import Random
 
 import pytest
 
-from routebench.kernel.features import probe_kernel
+from routebench.kernel.features import missing_features
 from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.settings import read
-from routerd.linux.control import DEFAULT_SOCKET, ControlServer, open_control_socket
+from routerd.linux.sys.control_client import DEFAULT_SOCKET
+from routerd.linux.control import ControlServer, open_control_socket
 from routerd.linux.daemon import Daemon
 from routerd.linux.sys.lines import connect
 from routerd.ospf import lsa_v2
@@ -191,7 +192,7 @@ def test_the_control_socket_refuses_another_user():
 @pytest.mark.kernel
 @pytest.mark.parametrize("lfa", [True, False])
 def test_only_a_router_with_alternates_hears_of_carrier_at_real_time_priority(lfa):
-    require(not probe_kernel()["real-time"], "real-time priority is not allowed here")
+    require("real-time" not in missing_features(), "real-time priority is not allowed here")
 
     def real_time():
         return os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO

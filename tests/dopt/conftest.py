@@ -1,6 +1,6 @@
 import pytest
 
-from routerd.linux.dopt.programs import why_unavailable
+from routerd.linux.sys.ebpf.programs import why_unavailable
 from tests.support import require
 
 

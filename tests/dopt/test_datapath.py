@@ -17,7 +17,7 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt
 from scapy.layers.l2 import Ether
 
 from routerd.dopt.packet import decode
-from routerd.linux.dopt import build as datapath_build
+from routerd.linux.sys.ebpf import build as datapath_build
 from tests.daemon.network import in_namespaces, network, wait_for
 from tests.dopt.chain import FULL_PAYLOAD, UDP_SEGMENT, build_chain
 from tests.dopt.labs import MODES

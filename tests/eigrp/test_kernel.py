@@ -1,5 +1,6 @@
 """On real kernels: built-in routers through failures, and one beside FRR's eigrpd."""
 
+from routebench.backends.base import load_hosting
 import time
 from contextlib import contextmanager
 
@@ -63,7 +64,7 @@ def eventually(read, expected, within=30):
 def live(folder, topology, family, pcap=False, **more):
     scenario = {"topology": topology, "protocol": "eigrp", "family": family, "profile": "fast", **more}
     [plan] = plan_runs(load_scenario(scenario | {"duration": "600s"}), pcap=pcap)
-    with LabProcess(plan, folder) as process:
+    with LabProcess(plan, folder, load_hosting(plan.backend)) as process:
         process.up()
         lab = Lab(process)
         lab.converge()

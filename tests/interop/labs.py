@@ -1,5 +1,6 @@
 """Labs of mixed routers, run side by side and compared with an all-FRR lab."""
 
+from routebench.backends.netns import HOSTING
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -49,7 +50,7 @@ def running(scenarios, tmp_path):
     with ExitStack() as stack:
         folders = [Path(tempfile.mkdtemp(dir=tmp_path)) for _ in scenarios]
         pairs = zip(scenarios, folders, strict=True)
-        labs = [stack.enter_context(LabProcess(plan_of(each), folder)) for each, folder in pairs]
+        labs = [stack.enter_context(LabProcess(plan_of(each), folder, HOSTING)) for each, folder in pairs]
         with ThreadPoolExecutor(len(labs)) as pool:
             list(pool.map(LabProcess.up, labs))
         yield labs

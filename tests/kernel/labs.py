@@ -1,5 +1,6 @@
 """Labs for the kernel tests. Commands run through the lab itself, so the tests need no root."""
 
+from routebench.backends.base import load_hosting
 import json
 import sys
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 from routebench.analysis.replay import measure
 from routebench.backends import netns
 from routebench.kernel import LabProcess
-from routebench.kernel.features import probe_kernel
+from routebench.kernel.features import missing_features
 from routebench.model.planner import plan_event, plan_runs
 from routebench.model.scenario import load_scenario
 from routebench.record.layout import TIMELINE_FILE
@@ -24,7 +25,7 @@ SILENT = {"link_defaults": {"passive": True}}  # the daemons run, but learn noth
 
 
 def make_plan(scenario, **options):
-    require(not probe_kernel()["namespaces"], "this user cannot make namespaces")
+    require("namespaces" not in missing_features(), "this user cannot make namespaces")
     (plan,) = plan_runs(load_scenario(DEFAULTS | scenario), **options)
     return plan
 
@@ -54,6 +55,9 @@ def wait_for(condition, within=30.0):
 
 
 class Lab(LabProcess):
+    def __init__(self, plan, folder):
+        super().__init__(plan, folder, load_hosting(plan.backend))
+
     def do(self, **event):
         self.apply(plan_event(self.plan, event, self.now()))
 

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.kernel
 @pytest.mark.parametrize("awake", [True, False])
 def test_each_core_has_an_idler_that_gives_way_and_ends_with_the_lab(awake, tmp_path):
     with live({"topology": "line2", "keep_awake": awake}, tmp_path) as lab:
-        idlers = pids_named("rb-idler", lab.keeper.pid)
+        idlers = pids_named("rb-idler", lab.launcher.pid)
         cores = sorted(core for pid in idlers for core in os.sched_getaffinity(pid))
         assert cores == (sorted(os.sched_getaffinity(0)) if awake else [])
         for pid in idlers:

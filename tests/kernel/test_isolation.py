@@ -84,7 +84,7 @@ def killing(name):
     def kill(process, lab):
         os.kill(pids_named(name, process.pid)[0], signal.SIGKILL)
         assert process.wait() == 0
-        if name == "rb-keeper":  # nobody is left to wait for the rest
+        if name == "rb-launcher":  # nobody is left to wait for the rest
             wait_for(lambda: is_gone(lab))
 
     return kill
@@ -96,11 +96,11 @@ def killing(name):
         (end_by_itself, "ok", ""),
         (interrupt, "failed", "ends before the run does"),
         (kill_the_harness, "failed", "ends before the run does"),
-        (killing("rb-keeper"), "failed", "process was killed"),
+        (killing("rb-launcher"), "failed", "process was killed"),
         (killing("rb-lab"), "failed", "process was killed"),
         (killing("rb-observer"), "failed", "the observer died"),
     ],
-    ids=["success", "ctrl-c", "harness", "keeper", "lab", "observer"],
+    ids=["success", "ctrl-c", "harness", "launcher", "lab", "observer"],
 )
 def test_nothing_is_left(ending, status, reason, tmp_path):
     before = host_state()
@@ -185,7 +185,7 @@ def test_abort_all_ends_the_labs_of_worker_threads(tmp_path):
     with ThreadPoolExecutor(1) as threads:
         future = threads.submit(run, {"topology": "line2"}, tmp_path, reached.append)
         wait_for(lambda: reached)
-        lab = descendants(pids_named("rb-keeper", os.getpid())[0])
+        lab = descendants(pids_named("rb-launcher", os.getpid())[0])
         abort_all()
         assert isinstance(future.exception(timeout=30), KeyboardInterrupt)
     assert lab and is_gone(lab)
@@ -193,6 +193,6 @@ def test_abort_all_ends_the_labs_of_worker_threads(tmp_path):
 
 def test_a_lab_whose_files_were_deleted_still_ends(tmp_path):
     with live({"topology": "line2"}, tmp_path) as lab:
-        family = descendants(lab.keeper.pid)
+        family = descendants(lab.launcher.pid)
         shutil.rmtree(lab.folder)
     assert family and is_gone(family)

@@ -1,10 +1,10 @@
-"""Our netlink requests and the stamper, against the kernel's rules. None of this needs a lab."""
+"""Our netlink requests and the timestamper, against the kernel's rules. None of this needs a lab."""
 
 import socket
 import struct
 
 from routebench.kernel.network import shaping
-from routebench.kernel.observe.stamper import Stamper
+from routebench.kernel.observe.timestamper import Timestamper
 from routebench.kernel.sys import rtnl
 from routerd.linux.sys import netlink
 
@@ -37,15 +37,15 @@ def test_a_batch_may_be_longer_than_the_send_buffer():
         assert rtnl.send(sock, padding + last, "find a link", [no_such_device]) == {no_such_device}
 
 
-def test_the_stamper_measures_a_backlog_and_keeps_its_marker_to_itself():
+def test_the_timestamper_measures_a_backlog_and_keeps_its_marker_to_itself():
     sock = netlink.Netlink().socket
     for _ in range(20):  # the answers stand in for notifications
         sock.send(netlink.request(netlink.RTM_GETLINK, 0, 0, rtnl.IFINFOMSG.pack(0, 0, 1, 0, 0)))
-    stamper = Stamper([sock])
+    timestamper = Timestamper([sock])
     try:
-        batch = stamper.collect()
+        batch = timestamper.collect()
     finally:
-        stamper.close()
+        timestamper.close()
     assert [next(netlink.messages(data)).type for *_, data in batch.datagrams] == [netlink.RTM_NEWLINK] * 20
     (wait,) = batch.waits
     assert wait >= batch.datagrams[-1][0] - batch.datagrams[8][0]

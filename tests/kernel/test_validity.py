@@ -23,26 +23,26 @@ LINE = {"topology": "line3", "settings": BRISK_RIP}
 
 
 def once(action):
-    """A progress callback that acts when the lab first runs, with the pid of its keeper."""
+    """A progress callback that acts when the lab first runs, with the pid of its launcher."""
     done = []
 
     def progress(t):
         if not done:
-            done.append(action(pids_named("rb-keeper", os.getpid())[0]))
+            done.append(action(pids_named("rb-launcher", os.getpid())[0]))
 
     return progress
 
 
-def routers_of(keeper):
-    family = descendants(keeper)
+def routers_of(launcher):
+    family = descendants(launcher)
     (fabric,) = {namespace for name, _, namespace in family.values() if name == "rb-lab"}
     outside = {fabric, os.readlink("/proc/self/ns/net")}
     return [pid for pid, (*_, namespace) in family.items() if namespace not in outside]
 
 
 def test_a_daemon_that_dies_unasked_fails_the_run_with_its_last_words(tmp_path):
-    def kill_a_router(keeper):
-        pid = routers_of(keeper)[0]
+    def kill_a_router(launcher):
+        pid = routers_of(launcher)[0]
         with open(f"/proc/{pid}/fd/2", "a") as log:
             log.write("out of coffee\n")
         os.kill(pid, signal.SIGKILL)
@@ -58,9 +58,9 @@ def test_an_event_does_not_cover_up_a_death_just_before_it(action, tmp_path):
     """Around events the lab looks at its daemons least."""
     with live({"topology": "line2"}, tmp_path) as lab:
         lab.do(link=["r1", "r2"], do="set", cost=2)
-        for pid in routers_of(lab.keeper.pid):
+        for pid in routers_of(lab.launcher.pid):
             os.kill(pid, signal.SIGKILL)
-        wait_for(lambda: not routers_of(lab.keeper.pid))
+        wait_for(lambda: not routers_of(lab.launcher.pid))
         with pytest.raises(LabError, match="died"):
             lab.do(router="r1", do=action)
 
@@ -70,7 +70,7 @@ def test_a_router_that_still_hangs_at_the_end_is_heard_out(tmp_path):
         {"topology": "line2", "settings": {"rip": {"update": "200ms", "timeout": "1s"}}}, tmp_path
     ) as lab:
         wait_for(lambda: lab.pings("r1", "r2"))
-        router = routers_of(lab.keeper.pid)[0]
+        router = routers_of(lab.launcher.pid)[0]
         os.kill(router, signal.SIGSTOP)
         waking = threading.Timer(1.0, os.kill, (router, signal.SIGCONT))
         waking.start()
@@ -85,14 +85,14 @@ def test_another_router_that_hangs_fails_the_run(impl, program, tmp_path):
     require_command(program)
     with live({"topology": "line2", "routers": {"r1": {"impl": impl}}}, tmp_path) as lab:
         wait_for(lambda: lab.pings("r1", "r2"))
-        os.kill(*pids_named(program, lab.keeper.pid), signal.SIGSTOP)
+        os.kill(*pids_named(program, lab.launcher.pid), signal.SIGSTOP)
         with pytest.raises(LabError, match=r"r1.*stopped answering"):
             lab.metrics()
 
 
 def test_a_live_lab_that_could_not_write_for_a_while_is_invalid(tmp_path):
     with live(LINE, tmp_path) as lab:
-        (pid,) = pids_named("rb-lab", lab.keeper.pid)
+        (pid,) = pids_named("rb-lab", lab.launcher.pid)
         limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, limits[1]))
         with pytest.raises(LabError, match="File too large"):
@@ -104,8 +104,8 @@ def test_a_live_lab_that_could_not_write_for_a_while_is_invalid(tmp_path):
 
 
 def test_a_full_disk_fails_the_run(tmp_path):
-    def limit_file_size(keeper):
-        resource.prlimit(pids_named("rb-lab", keeper)[0], resource.RLIMIT_FSIZE, (3000, 3000))
+    def limit_file_size(launcher):
+        resource.prlimit(pids_named("rb-lab", launcher)[0], resource.RLIMIT_FSIZE, (3000, 3000))
 
     metrics, _, _ = run(LINE | {"duration": "3s"}, tmp_path, once(limit_file_size))
     assert metrics.status == "failed"
@@ -121,7 +121,7 @@ def test_an_impairment_that_the_kernel_refuses_is_an_error(tmp_path):
 
 def test_a_stalled_observer_makes_the_run_invalid(tmp_path):
     with live(LINE, tmp_path) as lab:
-        (observer,) = pids_named("rb-observer", lab.keeper.pid)
+        (observer,) = pids_named("rb-observer", lab.launcher.pid)
         os.kill(observer, signal.SIGSTOP)
         waking = subprocess.Popen(["sh", "-c", f"sleep 0.7; kill -CONT {observer}"])
         lab.do(link=["r1", "r2"], do="down")
@@ -136,7 +136,7 @@ def test_a_stalled_observer_makes_the_run_invalid(tmp_path):
 @pytest.mark.slow
 def test_a_netlink_overrun_makes_the_run_invalid(tmp_path):
     with live({"topology": "line2", "family": "ipv4", **SILENT}, tmp_path) as lab:
-        (observer,) = pids_named("rb-observer", lab.keeper.pid)
+        (observer,) = pids_named("rb-observer", lab.launcher.pid)
         flaps = "route add blackhole 192.0.2.0/24\nroute del blackhole 192.0.2.0/24\n" * 60_000
         (tmp_path / "flaps").write_text(flaps)
         go, done = tmp_path / "go", tmp_path / "done"
@@ -167,7 +167,7 @@ def test_a_table_that_differs_from_the_timeline_makes_the_run_invalid(tmp_path):
 def test_a_late_router_makes_the_run_invalid(tmp_path):
     settings = {"rip": {"update": "200ms", "timeout": "1s"}}
     with live({"topology": "line2", "settings": settings}, tmp_path) as lab:
-        router = routers_of(lab.keeper.pid)[0]
+        router = routers_of(lab.launcher.pid)[0]
         wait_for(lambda: lab.pings("r1", "r2"))
         os.kill(router, signal.SIGSTOP)
         lab.wait(lab.now() + 1.0)
@@ -183,7 +183,7 @@ def test_routers_starved_of_cpu_make_the_run_invalid(tmp_path):
     core = max(os.sched_getaffinity(0))
     spin = f"import os\nos.sched_setaffinity(0, [{core}])\nwhile True: pass"
     with live({"topology": "line3", "settings": {"rip": {"update": "100ms"}}}, tmp_path) as lab:
-        for pid in routers_of(lab.keeper.pid):
+        for pid in routers_of(lab.launcher.pid):
             os.sched_setaffinity(pid, [core])
             os.setpriority(os.PRIO_PROCESS, pid, 19)
         with suppress(FileNotFoundError):  # a kernel that does not schedule sessions as groups

@@ -8,7 +8,7 @@ from ruamel.yaml import YAML
 from routebench.model.describe import convert_file
 from routebench.model.document import Where
 from routebench.model.formats.clab import substitute
-from routerd.linux.configfile import parse_config
+from routerd.configfile import parse_config
 from tests.model.helpers import ends, names, plan_of, refusal, write
 from tests.simulation import simulate
 from tests.support import shared_path

@@ -1,5 +1,6 @@
 """Two routers on the kernel: r1 is ours, r2 is any implementation."""
 
+from routebench.backends.base import load_hosting
 import time
 from contextlib import contextmanager
 
@@ -17,7 +18,7 @@ def facing(impl, folder, pcap=False, **scenario):
         require_command(PROGRAMS[impl])
     base = {"topology": "line2", "profile": "fast", "duration": "120s", "routers": {"r2": {"impl": impl}}}
     [plan] = plan_runs(load_scenario(base | scenario), pcap=pcap)
-    with LabProcess(plan, folder) as lab:
+    with LabProcess(plan, folder, load_hosting(plan.backend)) as lab:
         lab.up()
         yield lab
 

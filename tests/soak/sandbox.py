@@ -3,6 +3,7 @@
 So it sees and kills only its own labs, whatever else runs on the machine.
 """
 
+from routerd.linux.sys import libc
 import errno
 import os
 import struct
@@ -27,7 +28,7 @@ def enter(work):
         system.mount_own_proc()
         return work()
 
-    system.become_privileged(system.CLONE_NEWNS | system.CLONE_NEWPID | system.CLONE_NEWNET)
+    system.become_privileged(libc.CLONE_NEWNS | libc.CLONE_NEWPID | libc.CLONE_NEWNET)
     return os.waitstatus_to_exitcode(os.waitpid(system.fork("soak", init), 0)[1])
 
 

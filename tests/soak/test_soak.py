@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from routebench.kernel.features import probe_kernel
+from routebench.kernel.features import missing_features
 from tests.support import require, require_command
 
 ROOT = Path(__file__).parents[2]
@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.kernel
 def test_each_fault_once_leaves_nothing_and_no_wrong_number():
-    require(not probe_kernel()["namespaces"], "this user cannot make namespaces")
+    require("namespaces" not in missing_features(), "this user cannot make namespaces")
     require_command("mount")
     command = [sys.executable, "-m", "tests.soak", "--labs", "9"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
@@ -44,7 +44,7 @@ sandbox.enter(leak)
 
 @pytest.mark.kernel
 def test_the_soak_sees_what_is_left(tmp_path):
-    require(not probe_kernel()["namespaces"], "this user cannot make namespaces")
+    require("namespaces" not in missing_features(), "this user cannot make namespaces")
     lines = subprocess.check_output([sys.executable, "-c", LEAKS, tmp_path], cwd=ROOT, text=True).splitlines()
     kinds = {line.removeprefix("left ").partition(":")[0] for line in lines}
     assert kinds >= {"processes", "network namespaces", "interfaces", "temporary files"}

@@ -17,8 +17,8 @@ from routebench.run.sweep import run_sweep
 from tests.kernel.labs import descendants
 from tests.soak import answer
 
-VICTIMS = ("harness", "router", "observer", "lab", "keeper", "worker")
-_NAMES = {"router": "routerd", "observer": "rb-observer", "lab": "rb-lab", "keeper": "rb-keeper"}
+VICTIMS = ("harness", "router", "observer", "lab", "launcher", "worker")
+_NAMES = {"router": "routerd", "observer": "rb-observer", "lab": "rb-lab", "launcher": "rb-launcher"}
 _NAMES["worker"] = "harness"  # the harness's fork for the run
 _POLL_S = 0.02
 _ENDS_WITHIN_S = 300.0

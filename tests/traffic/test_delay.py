@@ -8,7 +8,7 @@ from statistics import median
 
 import pytest
 
-from routebench.kernel.features import probe_kernel
+from routebench.kernel.features import missing_features
 from tests.kernel.labs import BRISK_RIP, live, pids_named, wait_for
 from tests.kernel.links import assert_binomial, delivered, exchange, lan, pair
 
@@ -32,7 +32,7 @@ def test_each_direction_has_its_delay_in_scenario_time_and_the_manifest_says_how
         lab.do(link=["a", "b"], do="up")
         lab.do(link=["a", "b"], do="set", delay="10ms")
         assert_round_trip(lab, "a", "b", 10)
-        assert lab.outcome().mechanisms["delay"] == ("relay" if probe_kernel()["netem"] else "netem")
+        assert lab.outcome().mechanisms["delay"] == ("relay" if "netem" in missing_features() else "netem")
 
 
 @pytest.mark.parametrize("scenario", [pair(), lan()], ids=["pair", "lan"])
@@ -66,7 +66,7 @@ def test_frames_take_the_way_that_netem_would_lie_on(scenario, tmp_path, monkeyp
         "from routebench.kernel.network import shaping as s\n"
         "s.netem = lambda index, *_: s.qdisc(index, 1 << 16, s.ROOT, 'pfifo', bytes([100, 0, 0, 0]))\n"
     )
-    probe_kernel()  # cached, as it is without the stand-in
+    missing_features()  # cached, as it is without the stand-in
     with monkeypatch.context() as patch:
         patch.setenv("PYTHONPATH", str(tmp_path))
         with live(scenario, tmp_path, daemons=False) as lab:
@@ -77,12 +77,12 @@ def test_frames_take_the_way_that_netem_would_lie_on(scenario, tmp_path, monkeyp
 
 
 def test_a_relay_that_falls_behind_makes_the_run_invalid(tmp_path):
-    if not probe_kernel()["netem"]:
+    if "netem" not in missing_features():
         pytest.skip("this kernel has netem, and so the lab has no relay")
     probes = [{"from": "a", "to": "b"}]
     with live(pair(delay="5ms") | {"settings": BRISK_RIP, "probes": probes}, tmp_path) as lab:
         wait_for(lambda: lab.pings("a", "b"))
-        (relay,) = pids_named("rb-relay", lab.keeper.pid)
+        (relay,) = pids_named("rb-relay", lab.launcher.pid)
         os.kill(relay, signal.SIGSTOP)
         time.sleep(0.6)
         os.kill(relay, signal.SIGCONT)

@@ -133,7 +133,7 @@ def test_each_lost_probe_is_in_a_gap(tmp_path):
 
 
 def paused(lab, name, seconds):
-    (pid,) = pids_named(name, lab.keeper.pid)
+    (pid,) = pids_named(name, lab.launcher.pid)
     os.kill(pid, signal.SIGSTOP)
     time.sleep(seconds)
     os.kill(pid, signal.SIGCONT)

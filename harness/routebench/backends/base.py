@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
 from routebench.model.plan import BackendName, Plan
 from routebench.record.outcome import Outcome
+
+if TYPE_CHECKING:
+    from routebench.kernel.hosts import Hosting
 
 
 class Backend(Protocol):
@@ -25,3 +28,8 @@ class Backend(Protocol):
 
 def load_backend(name: BackendName) -> Backend:
     return cast(Backend, import_module(f"routebench.backends.{name}"))
+
+
+def load_hosting(name: BackendName) -> "Hosting":
+    """Of a kernel backend, which is any but `sim`."""
+    return cast("Hosting", import_module(f"routebench.backends.{name}").HOSTING)

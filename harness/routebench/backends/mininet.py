@@ -1,5 +1,8 @@
 """Each router and station is a Mininet host, joined by our own links. The rest is routebench.kernel."""
 
+from collections.abc import Callable
+from routebench.kernel.hosts import Hosting
+from routebench.record.outcome import Outcome
 import os
 import shutil
 import subprocess
@@ -8,12 +11,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from routebench.kernel import execute
+from routebench import kernel
 from routebench.kernel.hosts import Lacking, require_extra
 from routebench.kernel.require import require as require_kernel
 from routebench.model.plan import Plan, RouterPlan
 
-__all__ = ["check", "execute", "open_hosts", "require"]
+__all__ = ["HOSTING", "check", "execute", "require"]
 
 _PROGRAMS = {"mnexec": "mininet", "ifconfig": "net-tools", "bash": "bash"}  # with their Debian packages
 
@@ -108,4 +111,8 @@ class MininetHosts:
         self._net.stop()
 
 
-open_hosts = MininetHosts
+HOSTING = Hosting(MininetHosts)
+
+
+def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outcome:
+    return kernel.execute(plan, folder, HOSTING, progress)

@@ -1,15 +1,18 @@
 """The default backend: each router and station is an anonymous network namespace."""
 
+from collections.abc import Callable
+from routebench.kernel.hosts import Hosting
+from routebench.record.outcome import Outcome
 from pathlib import Path
 from typing import Any
 
-from routebench.kernel import execute
+from routebench import kernel
 from routebench.kernel.hosts import NamespaceHost
 from routebench.kernel.require import require
 from routebench.kernel.sys import system
 from routebench.model.plan import Plan, RouterPlan
 
-__all__ = ["execute", "open_hosts", "require"]
+__all__ = ["HOSTING", "execute", "require"]
 
 
 class Namespaces:
@@ -28,3 +31,10 @@ class Namespaces:
 
 def open_hosts(plan: Plan, folder: Path) -> Namespaces:
     return Namespaces()
+
+
+HOSTING = Hosting(open_hosts)
+
+
+def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outcome:
+    return kernel.execute(plan, folder, HOSTING, progress)

@@ -36,7 +36,7 @@ def _warn(warnings: Iterable[str]) -> None:
 
 
 def _print_tables(*tables: list[dict[str, Any]]) -> None:
-    from routerd.linux.main import format_table
+    from routerd.core.table import format_table
 
     print("\n\n".join(map(format_table, tables)))
 

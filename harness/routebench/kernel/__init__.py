@@ -17,7 +17,7 @@ In the lab's process:
     samples     CPU, memory and control traffic
     health      the limits past which a run is invalid
 In processes of their own:
-    stamper     reads the clock as each netlink message arrives
+    timestamper     reads the clock as each netlink message arrives
     capture     writes the pcap files
     awake       keeps the cores from halting
     sender      the stations' packets; `receiver` finds the gaps in them

@@ -1,5 +1,7 @@
 """The harness's side of a lab: starts its process, calls it, and makes sure that it is gone."""
 
+from routebench.kernel.sys.child import start_module
+from routebench.kernel.hosts import Hosting
 import json
 import os
 import signal
@@ -42,31 +44,23 @@ class LabProcess:
     after `abort_all`.
     """
 
-    def __init__(self, plan: Plan, folder: Path, progress: Callable[[float], None] = lambda t: None) -> None:
+    def __init__(self, plan: Plan, folder: Path, hosting: Hosting, progress: Callable[[float], None] = lambda t: None) -> None:
         self.plan = plan
         self.folder = folder.resolve()
-        self.reached = 0.0  # the last scenario time that the lab told of
+        self.reached = 0.0  # the last scenario time that the lab reported
         self._progress = progress
         self._lock = threading.Lock()
         self._aborted = False
         self._commands = 0
-        ours, theirs = socket.socketpair()
-        self._pipe = Pipe(ours)
-        pids = "own-pids" if getattr(load_backend(plan.backend), "OWN_PIDS", True) else "shared-pids"
-        module = ["-m", "routebench.kernel.process", str(os.getpid()), str(theirs.fileno()), pids]
-        with theirs, (self.folder / LOG_FILE).open("ab") as log:
+        pids = "own-pids" if hosting.own_pids else "shared-pids"
+        with (self.folder / LOG_FILE).open("ab") as log:
             # A session of its own keeps the terminal's Ctrl-C from the routers.
-            self.keeper = subprocess.Popen(
-                [sys.executable, "-P", *module],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
+            self.launcher, self._pipe = start_module(
+                "routebench.kernel.process", str(os.getpid()), pids, stdout=log, stderr=log, start_new_session=True
             )
         _open.add(self)
         try:
-            self._exchange((plan, self.folder))
+            self._exchange((plan, self.folder, hosting))
         except BaseException:
             self.close()
             raise
@@ -80,7 +74,7 @@ class LabProcess:
     def _exchange(self, request: object) -> Any:
         with self._lock:
             try:
-                kind, value = self._converse(request)
+                kind, value = self._send_and_receive(request)
             except BaseException:
                 self._end_now()  # its answer would be taken for that of the next call
                 raise
@@ -88,7 +82,7 @@ class LabProcess:
             raise value
         return value
 
-    def _converse(self, request: object) -> tuple[str, Any]:
+    def _send_and_receive(self, request: object) -> tuple[str, Any]:
         with suppress(OSError):  # it may have left a reason before it ended
             self._pipe.send(request)
         descriptor = None
@@ -108,7 +102,7 @@ class LabProcess:
     def _why_gone(self) -> BaseException:
         if self._aborted:
             return KeyboardInterrupt()
-        code = self.keeper.wait()
+        code = self.launcher.wait()
         number = -code if code < 0 else code - 128
         how = f"was killed ({signal.strsignal(number)})" if number > 0 else f"ended; see {LOG_FILE}"
         return LabError(f"the lab's process {how}")
@@ -164,22 +158,22 @@ class LabProcess:
         return outcome
 
     def _end_now(self) -> None:
-        self.keeper.terminate()
-        self.keeper.wait()
+        self.launcher.terminate()
+        self.launcher.wait()
 
     def abort(self) -> None:
         self._aborted = True
-        self.keeper.terminate()
+        self.launcher.terminate()
 
     def close(self) -> None:
         """When this returns, every process of the lab is gone."""
         try:
             with suppress(OSError):
                 self._pipe.send(("close", ()))
-            watchdog = threading.Timer(_CLOSE_WITHIN_S, self.keeper.terminate)
+            watchdog = threading.Timer(_CLOSE_WITHIN_S, self.launcher.terminate)
             watchdog.daemon = True
             watchdog.start()
-            self.keeper.wait()  # with a timeout it would poll, and add to the time that a tear-down takes
+            self.launcher.wait()  # with a timeout it would poll, and add to the time that a tear-down takes
             watchdog.cancel()
         finally:
             self._end_now()
@@ -208,12 +202,12 @@ def _record_failure(plan: Plan, folder: Path, t: float, reason: str) -> None:
         file.write(json.dumps({"t": t, "kind": "problem", "status": "failed", "reason": reason}) + "\n")
 
 
-def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outcome:
-    """`Backend.execute`, on the hosts of the backend that the plan names."""
+def execute(plan: Plan, folder: Path, hosting: Hosting, progress: Callable[[float], None]) -> Outcome:
+    """`Backend.execute`, on that backend's hosts."""
     outcome, failure, setup_s, lab = Outcome(), None, None, None
     began = time.monotonic()
     try:
-        lab = LabProcess(plan, folder, progress)
+        lab = LabProcess(plan, folder, hosting, progress)
         lab.up()
         setup_s = time.monotonic() - began
         lab.call("run_to_the_end")

@@ -1,5 +1,14 @@
-"""Tries each kernel feature, with the lab's own requests, in namespaces that end with a child process."""
+"""Tries each kernel feature, in namespaces that end with a child process.
 
+The trials send the lab's own requests, since those are what must work. For `doctor`, pyroute2 then reads back
+what they made. A run does without that: importing pyroute2 takes longer than all the trials.
+"""
+
+from routebench.kernel.sys.child import start_module
+from routebench.kernel.sys.child import pipe_to_parent
+from contextlib import closing, suppress
+from importlib import import_module
+from routerd.linux.sys import libc
 import json
 import os
 import subprocess
@@ -12,12 +21,15 @@ from routebench.kernel.network import shaping
 from routebench.kernel.sys import nft, rtnl, system
 from routebench.model.plan import Queue
 
+NOT_TRIED = "not tried without namespaces"
+
 _NEAR, _FAR, _BRIDGE, _MTU = 101, 102, 103, 1500
+_KINDS = ("veth", "bridge", "tbf", "htb", "netem")  # the features that are a kind of interface or of queue
 
 
 def _load_rules(family: int, hook: int, rule: bytes, device: str = "") -> None:
-    requests = [nft.add_table(family), nft.add_counter(family, "probe")]
-    requests += [nft.add_chain(family, "probe", hook, device=device), nft.set_rules(family, "probe", [rule])]
+    requests = [nft.add_table(family), nft.add_counter(family, "trial")]
+    requests += [nft.add_chain(family, "trial", hook, device=device), nft.set_rules(family, "trial", [rule])]
     with nft.open_socket() as sock:
         rtnl.send(sock, nft.transaction(requests), "load nftables rules")
 
@@ -25,7 +37,7 @@ def _load_rules(family: int, hook: int, rule: bytes, device: str = "") -> None:
 def _nftables() -> None:
     _load_rules(nft.NETDEV, nft.INGRESS_HOOK, nft.by_chance(0.5) + nft.forward_to(_FAR), device="near")
     _load_rules(
-        nft.INET, nft.OUTPUT_HOOK, nft.udp_port_is(520) + nft.count_in("probe") + nft.more_often_than(1)
+        nft.INET, nft.OUTPUT_HOOK, nft.udp_port_is(520) + nft.count_in("trial") + nft.more_often_than(1)
     )
 
 
@@ -50,37 +62,61 @@ def _trials() -> dict[str, Callable[[], None]]:
     }
 
 
-def _try_all() -> dict[str, str]:
-    found = {"real-time": "" if system.raise_priority(1) else "not allowed"}
+def _kinds_present() -> set[str]:
+    """The kinds of interface and of queue in this network namespace."""
+    from pyroute2 import IPRoute
+
+    with IPRoute() as kernel:
+        interfaces = {link.get(("linkinfo", "kind")) for link in kernel.get_links()}
+        return interfaces | {qdisc.get_attr("TCA_KIND") for qdisc in kernel.get_qdiscs()}
+
+
+def _try_all(read_back: bool) -> dict[str, str]:
+    if read_back:
+        import_module("pyroute2")  # now, since it starts programs, and the trials leave no way to fork
+    missing = {} if system.raise_priority(1) else {"real-time": "not allowed"}
     try:
-        system.become_privileged(system.CLONE_NEWNET | system.CLONE_NEWPID | system.CLONE_NEWNS)
+        system.become_privileged(libc.CLONE_NEWNET | libc.CLONE_NEWPID | libc.CLONE_NEWNS)
     except OSError as error:
-        return found | {"namespaces": str(error.strerror)}
-    found["namespaces"] = "cannot mount a /proc of the lab's own" if _own_proc_fails() else ""
+        return _without_namespaces(str(error.strerror), missing)
+    if _own_proc_fails():
+        missing["namespaces"] = "cannot mount a /proc of the lab's own"
     for name, trial in _trials().items():
         try:
             trial()
-            found[name] = ""
         except (LabError, OSError) as error:
-            found[name] = str(error)
-    return found
+            missing[name] = str(error)
+    if read_back:
+        for name in {*_KINDS} - _kinds_present() - {*missing}:
+            missing[name] = f"the kernel accepted the request, but made no {name}"
+    return missing
+
+
+def _without_namespaces(why: str, others: dict[str, str]) -> dict[str, str]:
+    return dict.fromkeys((*_KINDS, "nftables"), NOT_TRIED) | others | {"namespaces": why}
 
 
 def _own_proc_fails() -> bool:
     """As it does in a container that hides parts of /proc."""
-    return bool(os.waitpid(system.fork("rb-probe", system.mount_own_proc), 0)[1])
+    return bool(os.waitpid(system.fork("rb-trial", system.mount_own_proc), 0)[1])
 
 
 @cache
-def probe_kernel() -> dict[str, str]:
-    """By feature: why it cannot be used, or "" if it can. Without namespaces the rest is not tried."""
+def missing_features(read_back: bool = False) -> dict[str, str]:
+    """The features that cannot be used here, each with the reason."""
     if sys.platform != "linux":
-        return {"namespaces": "this is not Linux"}
-    child = subprocess.run([sys.executable, "-P", "-m", __name__], capture_output=True, text=True)
-    if child.returncode:
-        return {"namespaces": f"the probe failed: {child.stderr.strip().rpartition(chr(10))[2]}"}
-    return dict(json.loads(child.stdout))
+        return _without_namespaces("this is not Linux", {"real-time": NOT_TRIED})
+    child, pipe = start_module(__name__, stderr=subprocess.PIPE)
+    with child, closing(pipe):
+        with suppress(OSError):  # it may have ended already
+            pipe.send(read_back)
+        _, errors = child.communicate()
+        if not child.returncode:
+            return dict(pipe.receive())
+    last_line = errors.decode(errors="replace").strip().rpartition("\n")[2]
+    return _without_namespaces(f"the trial failed: {last_line}", {"real-time": NOT_TRIED})
 
 
 if __name__ == "__main__":
-    print(json.dumps(_try_all()))
+    parent = pipe_to_parent()
+    parent.send(_try_all(read_back=parent.receive()))

@@ -1,9 +1,8 @@
-"""What a kernel backend supplies: the places in which routers and stations live.
+"""What a kernel backend supplies: the places in which routers and stations live, as a `Hosting`."""
 
-Its module has `open_hosts(plan, folder) -> Hosts`, which is called in the lab's process. A backend that
-must see processes outside the lab sets `OWN_PIDS = False`; it must then make its hosts end with that process.
-"""
-
+from typing import NamedTuple
+from collections.abc import Callable
+from routerd.linux.sys import libc
 import os
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -47,9 +46,12 @@ class Hosts(Protocol):
     def close(self) -> None: ...
 
 
-def open_hosts(plan: Plan, folder: Path) -> Hosts:
-    hosts: Hosts = import_module(f"routebench.backends.{plan.backend}").open_hosts(plan, folder)
-    return hosts
+class Hosting(NamedTuple):
+    """What a backend hands to the kernel lab. It is pickled, so `open_hosts` must have a name to import."""
+
+    open_hosts: Callable[[Plan, Path], Hosts]  # called in the lab's process
+    # False if the lab must see processes outside it. The backend must then make its hosts end with the lab.
+    own_pids: bool = True
 
 
 class NamespaceHost:
@@ -72,5 +74,5 @@ class NamespaceHost:
                 stdout=output,
                 stderr=output,
                 env={**os.environ, **(env or {})},
-                preexec_fn=None if self._own_pids else system.die_with_parent,
+                preexec_fn=None if self._own_pids else libc.die_with_parent,
             )

@@ -1,5 +1,7 @@
 """A lab on the kernel. It lives in a process of its own; `client.LabProcess` calls its public methods."""
 
+from typing import assert_never
+from routebench.record.timeline import LinkState
 import gc
 import select
 import subprocess
@@ -16,7 +18,7 @@ from routebench.errors import LabError
 from routebench.kernel.awake import keep_cores_awake
 from routebench.kernel.clock import Clock
 from routebench.kernel.health import Health
-from routebench.kernel.hosts import open_hosts
+from routebench.kernel.hosts import Hosting
 from routebench.kernel.network import shaping
 from routebench.kernel.network.fabric import Fabric, Moment, perform
 from routebench.kernel.network.wiring import Network, Node
@@ -35,11 +37,12 @@ from routebench.routers.base import Fleet, load_implementation
 
 # Real seconds.
 DISORDER_S = 5.0
-_CHORES_EVERY_S = 0.1
+_HOUSEKEEPING_EVERY_S = 0.1
 _SAMPLE_EVERY_S = 1.0
 _TRANSITION_POLL_S = 0.002
-_HUSH_BEFORE_S, _HUSH_AFTER_S = 0.05, 0.2  # around an event, chores leave the CPU to the routers
-_LONGEST_HUSH_S = 1.0
+# Around an event, housekeeping waits and leaves the CPU to the routers.
+_DEFER_BEFORE_S, _DEFER_AFTER_S = 0.05, 0.2
+_LONGEST_DEFERRAL_S = 1.0
 _PREPARE_S = 0.02
 _LEAST_LOAD_AHEAD_S = 1.0
 
@@ -49,9 +52,10 @@ _PRIORITY = 10  # below the observer's
 class Lab:
     """Raises `LabError` for what makes a run `failed`."""
 
-    def __init__(self, plan: Plan, folder: Path, progress: Callable[[float], None]) -> None:
+    def __init__(self, plan: Plan, folder: Path, hosting: Hosting, progress: Callable[[float], None]) -> None:
         self._plan = plan
         self._folder = folder
+        self._hosting = hosting
         self._progress = progress
         self._clock = Clock(plan.speedup)
         self._health = Health(plan)
@@ -64,8 +68,8 @@ class Lab:
         self._processes: list[subprocess.Popen[bytes]] = []
         self._capture: Capture | None = None
         self._traffic: Traffic | None = None
-        self._agenda: deque[tuple[float, Event | RouterPlan]] = deque()  # a router stands for its start
-        self._chores_due = self._sample_due = inf
+        self._agenda: deque[tuple[float, Event | RouterPlan]] = deque()  # a RouterPlan: start that router
+        self._housekeeping_due = self._sample_due = inf
         self._last_event = -inf
         self._load_ahead_s = _LEAST_LOAD_AHEAD_S
         self._damage: list[str] = []
@@ -74,7 +78,7 @@ class Lab:
     def build(self) -> None:
         """The network alone, with no daemon."""
         plan = self._plan
-        hosts = open_hosts(plan, self._folder)
+        hosts = self._hosting.open_hosts(plan, self._folder)
         self._cleanup.callback(hosts.close)
         self._outcome.versions |= hosts.versions
         self._outcome.mechanisms |= _mechanisms(plan) | hosts.mechanisms
@@ -103,7 +107,7 @@ class Lab:
         while loading := [each for each in self._supervisors.values() if each.phase == "loading"]:
             time.sleep(_TRANSITION_POLL_S * 2)
             for supervisor in loading:
-                supervisor.tend()
+                supervisor.advance()
         self._load_ahead_s += 2 * (time.monotonic() - began)
         for impl, fleet in fleets.items():
             self._outcome.versions |= fleet.versions
@@ -132,7 +136,7 @@ class Lab:
             self._capture.start(self._clock, tap.wall_minus_monotonic())
         if self._traffic:
             self._traffic.start()
-        self._chores_due = self._clock.epoch
+        self._housekeeping_due = self._clock.epoch
         self._sample_due = self._clock.epoch + _SAMPLE_EVERY_S / 2  # between hellos and events
         self.running = True
         self.wait(until=0.0)
@@ -165,23 +169,23 @@ class Lab:
             due = self._clock.real(self._agenda[0][0]) if self._agenda else inf
             now = time.monotonic()
             if due <= end and due - now <= _PREPARE_S:
-                self._keep_appointment()
+                self._apply_due_entries()
                 continue
             if now >= end:
                 return
             busy = [each for each in self._supervisors.values() if each.in_transition]
             for supervisor in busy:
-                supervisor.tend()
-            hushed = due - now < _HUSH_BEFORE_S or now - self._last_event < _HUSH_AFTER_S
-            if now >= self._chores_due + (_LONGEST_HUSH_S if hushed else 0):
-                self._do_chores()
-            pause = _TRANSITION_POLL_S if busy else _CHORES_EVERY_S
+                supervisor.advance()
+            near_event = due - now < _DEFER_BEFORE_S or now - self._last_event < _DEFER_AFTER_S
+            if now >= self._housekeeping_due + (_LONGEST_DEFERRAL_S if near_event else 0):
+                self._do_housekeeping()
+            pause = _TRANSITION_POLL_S if busy else _HOUSEKEEPING_EVERY_S
             wake = min(now + pause, due - _PREPARE_S if due <= end else end)
             with system.urgently(_PRIORITY):
                 if poller.poll(max(0.0, wake - time.monotonic()) * 1000):
                     return
 
-    def _keep_appointment(self) -> None:
+    def _apply_due_entries(self) -> None:
         at, entries = self._agenda[0][0], []
         while self._agenda and self._agenda[0][0] == at:
             entries.append(self._agenda.popleft()[1])
@@ -198,14 +202,14 @@ class Lab:
                 else:
                     self._health.measure("event_lateness", self._apply(entry, due).after - due)
         self._last_event = time.monotonic()
-        if time.monotonic() > self._chores_due + _LONGEST_HUSH_S:  # events that never let up
-            self._do_chores()
+        if time.monotonic() > self._housekeeping_due + _LONGEST_DEFERRAL_S:  # a stream of events must not starve it
+            self._do_housekeeping()
 
     def apply(self, event: Event) -> None:
         """Now, whatever its `at` says."""
         if isinstance(event, RouterEvent):
             supervisor = self._supervisors[event.target]
-            if event.action == ("recover" if supervisor.failed else "start"):
+            if supervisor.is_started_by(event.action):
                 self._load_now(supervisor)
             supervisor.prepare_release()
         with system.urgently(_PRIORITY):
@@ -213,16 +217,23 @@ class Lab:
         self._last_event = time.monotonic()
 
     def _load_now(self, supervisor: Supervisor) -> None:
-        """Loading is no part of convergence."""
+        """Load the daemon before the event, so that loading does not count as convergence."""
         while supervisor.phase not in ("held", "running"):
             if supervisor.phase == "absent":
                 supervisor.load()
             time.sleep(_TRANSITION_POLL_S)
-            supervisor.tend()
+            supervisor.advance()
 
     def _apply(self, event: Event, due: float | None) -> Moment:
-        if isinstance(event, LinkEvent):
-            return self._apply_to_links(event)
+        match event:
+            case LinkEvent():
+                return self._apply_to_links(event)
+            case RouterEvent():
+                return self._apply_to_router(event, due)
+            case _:
+                assert_never(event)
+
+    def _apply_to_router(self, event: RouterEvent, due: float | None) -> Moment:
         supervisor, action = self._supervisors[event.target], event.action
         supervisor.check_alive()  # or the event would pass for the cause of its death
         cuts = action in ("fail", "recover") and supervisor.failed != (action == "fail")
@@ -237,13 +248,20 @@ class Lab:
                 supervisor.start(due)
             case "stop" | "restart":
                 supervisor.stop(moment, restart=action == "restart")
+            case _:
+                assert_never(action)
         return moment
 
     def _apply_to_links(self, event: LinkEvent) -> Moment:
-        state = None if event.action == "set" else event.action
-        moment = perform(
-            self._fabric.prepare_state(event.links, state) if state else self._fabric.prepare_set(event)
-        )
+        state: LinkState | None
+        match event.action:
+            case "down" | "blackhole" | "up":
+                state, steps = event.action, self._fabric.prepare_state(event.links, event.action)
+            case "set":
+                state, steps = None, self._fabric.prepare_set(event)
+            case _:
+                assert_never(event.action)
+        moment = perform(steps)
         self._observer.mark(moment, partial(self._timeline.event, event=event))
         for link in event.links:
             if state:
@@ -253,9 +271,9 @@ class Lab:
                     self._supervisors[port.router].daemon.set_cost(port.name, event.cost)
         return moment
 
-    def _do_chores(self) -> None:
+    def _do_housekeeping(self) -> None:
         now, t = time.monotonic(), self.now()
-        self._chores_due = now + _CHORES_EVERY_S * 0.9
+        self._housekeeping_due = now + _HOUSEKEEPING_EVERY_S * 0.9
         self._observer.collect()
         self._take_notes()
         if now >= self._sample_due:
@@ -266,7 +284,7 @@ class Lab:
         self._timeline.flush()
         self._progress(min(t, self._plan.duration))
         for supervisor in self._supervisors.values():
-            supervisor.tend()
+            supervisor.advance()
             supervisor.load_ahead(t, until=self._clock.scenario(now + self._load_ahead_s))
 
     def _take_notes(self) -> None:
@@ -348,10 +366,10 @@ class Lab:
             self._traffic.stop()
         self._observer.collect()
         for supervisor in self._supervisors.values():
-            supervisor.tend()
+            supervisor.advance()
         self._sampler.sample(t, last=True)
         for supervisor in self._supervisors.values():
-            supervisor.hear_out()
+            supervisor.check_answering()
         self._take_notes()
         self._observer.judging = False
         if self._capture and (missed := self._capture.finish()):

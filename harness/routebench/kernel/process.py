@@ -1,12 +1,14 @@
 """A lab's processes. The client starts this module; it imports little, since every run waits for it.
 
-    keeper      stays outside; ends the lab when the harness ends, or on SIGTERM
+    launcher    stays outside; ends the lab when the harness ends, or on SIGTERM
       init      process 1 of the lab's pid namespace: when it ends, the kernel kills all the others
         lab     its network namespace is the fabric
 
 Nothing has a name or a mount, so when these are gone so is every namespace, interface and rule.
 """
 
+from routebench.kernel.sys.child import pipe_to_parent
+from routerd.linux.sys import libc
 import os
 import resource
 import select
@@ -55,8 +57,8 @@ def _run_meanwhile(lab: Lab, pipe: Pipe) -> LabError | None:
 
 
 def _serve(pipe: Pipe) -> None:
-    system.unshare(system.CLONE_NEWNET)
-    plan, folder = pipe.receive()
+    libc.unshare(libc.CLONE_NEWNET)
+    plan, folder, hosting = pipe.receive()
     calling = False
 
     def progress(t: float) -> None:
@@ -64,7 +66,7 @@ def _serve(pipe: Pipe) -> None:
             pipe.send(("progress", t))
 
     try:
-        lab = Lab(plan, folder, progress)
+        lab = Lab(plan, folder, hosting, progress)
     except Exception as error:
         pipe.send(("error", _as_our_error(error)))
         return
@@ -116,8 +118,8 @@ def _init(pipe: Pipe, own_pids: bool) -> int:
             return code if code >= 0 else 128 - code
 
 
-def _keep(harness: int, pipe: Pipe, own_pids: bool) -> int:
-    system.name_process("rb-keeper")
+def _launch(harness: int, pipe: Pipe, own_pids: bool) -> int:
+    libc.set_process_name(b"rb-launcher")
     # A pidfd follows the whole process, where PR_SET_PDEATHSIG would follow the thread that started this one.
     harness_ended = os.pidfd_open(harness)
     if os.getppid() != harness:
@@ -125,7 +127,7 @@ def _keep(harness: int, pipe: Pipe, own_pids: bool) -> int:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     try:
-        system.become_privileged(system.CLONE_NEWNS | (system.CLONE_NEWPID if own_pids else 0))
+        system.become_privileged(libc.CLONE_NEWNS | (libc.CLONE_NEWPID if own_pids else 0))
     except OSError as error:
         pipe.send(("error", lacking("namespaces", error.strerror)))
         return 1
@@ -141,4 +143,4 @@ def _keep(harness: int, pipe: Pipe, own_pids: bool) -> int:
 
 
 if __name__ == "__main__":
-    os._exit(_keep(int(sys.argv[1]), Pipe.inherit(int(sys.argv[2])), sys.argv[3] == "own-pids"))
+    os._exit(_launch(int(sys.argv[1]), pipe_to_parent(), sys.argv[2] == "own-pids"))

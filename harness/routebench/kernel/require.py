@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from routebench.errors import InputError, PrerequisiteError
-from routebench.kernel.features import probe_kernel
+from routebench.kernel.features import missing_features
 from routebench.kernel.traffic.pacing import Pacing, impairments
 from routebench.kernel.traffic.sender import FIRST_SOURCE_PORT
 from routebench.model.plan import Plan
@@ -45,7 +45,7 @@ def _namespace_fix() -> str:
 
 
 def kernel_fix(feature: str) -> str:
-    """For a feature that `probe_kernel` names."""
+    """For a feature that `missing_features` names."""
     if feature == "namespaces":
         return _namespace_fix()
     if feature == "real-time":
@@ -66,7 +66,7 @@ def _require_features(plan: Plan) -> None:
     needed += ["tbf"] if any(each.rate for _, each in impairments(plan)) else []
     needed += ["htb"] if any(link.control_priority for link in plan.links) else []
     for feature in needed:
-        if trouble := probe_kernel()[feature]:
+        if trouble := missing_features().get(feature):
             raise lacking(feature, trouble)
 
 

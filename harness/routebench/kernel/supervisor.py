@@ -1,5 +1,7 @@
 """One daemon's life: loaded ahead, released on time, stopped, killed, and watched throughout."""
 
+from typing import assert_never
+from routebench.model.plan import RouterAction
 import errno
 import os
 import time
@@ -23,6 +25,17 @@ Phase = Literal["absent", "loading", "held", "running", "ending"]
 
 _LOAD_WITHIN_S = 120.0
 _END_WITHIN_S = 60.0
+
+
+def _needs_new_daemon(action: RouterAction) -> bool:
+    """Whether a daemon should be loaded ahead of it. A restart loads its own, once the old one has ended."""
+    match action:
+        case "start" | "recover":
+            return True
+        case "fail" | "stop" | "restart":
+            return False
+        case _:
+            assert_never(action)
 
 
 class Supervisor:
@@ -57,13 +70,17 @@ class Supervisor:
             for event in plan.events
             if isinstance(event, RouterEvent)
             and event.target == router.name
-            and event.action in ("start", "recover")
+            and _needs_new_daemon(event.action)
         ]
 
     @property
     def in_transition(self) -> bool:
-        """Whether something waits on `tend`."""
+        """Whether something waits on `advance`."""
         return self._stale_table or self.phase == "ending" or (self._wanted and self.phase != "running")
+
+    def is_started_by(self, action: RouterAction) -> bool:
+        """Only `recover` starts a failed router, and only `start` any other."""
+        return _needs_new_daemon(action) and (action == "recover") == self.failed
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._since = phase, time.monotonic()
@@ -132,15 +149,21 @@ class Supervisor:
             self._due = None
 
     def check_alive(self) -> None:
-        if self.phase not in ("absent", "ending") and not self.daemon.is_alive():
-            self._die("died")
+        match self.phase:
+            case "loading" | "held" | "running":
+                if not self.daemon.is_alive():
+                    self._die("died")
+            case "absent" | "ending":
+                pass
+            case _:
+                assert_never(self.phase)
 
-    def hear_out(self) -> None:
+    def check_answering(self) -> None:
         """A daemon that hangs leaves its routes standing, and would pass for one with nothing to say."""
         if self.phase == "running" and not self.daemon.answers():
             self._die("died or stopped answering")
 
-    def tend(self) -> None:
+    def advance(self) -> None:
         """Take the next steps that need no waiting. Raises `LabError` if the daemon died unasked."""
         if self.phase == "ending":
             self._await_end()

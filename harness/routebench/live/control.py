@@ -4,6 +4,7 @@ Names in the abstract namespace are open to all, so each end checks that the oth
 ending keeps another user from taking a name first.
 """
 
+from routerd.linux.sys import lines
 import json
 import os
 import re
@@ -27,7 +28,7 @@ _MOST_DESCRIPTORS = 4
 _CONNECT_WITHIN_S = 5.0
 _END_WITHIN_S = 40.0
 
-Message = dict[str, Any]
+Message = lines.Message
 
 
 class Server(NamedTuple):
@@ -94,17 +95,13 @@ def listen(name: str) -> socket.socket:
 
 def send(sock: socket.socket, message: Message, descriptors: Sequence[int] = ()) -> None:
     socket.send_fds(sock, [b" "], descriptors)
-    sock.sendall(json.dumps(message).encode() + b"\n")
+    lines.send_line(sock, message)
 
 
 def receive(sock: socket.socket) -> tuple[Message, list[int]]:
     """Raises EOFError if the other end has gone."""
     _, descriptors, _, _ = socket.recv_fds(sock, 1, _MOST_DESCRIPTORS)
-    with sock.makefile("rb") as stream:
-        line = stream.readline()
-    if not line.endswith(b"\n"):
-        raise EOFError
-    return json.loads(line), descriptors
+    return lines.receive_line(sock), descriptors
 
 
 def refusal(error: RoutebenchError) -> Message:

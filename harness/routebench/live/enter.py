@@ -1,14 +1,15 @@
 """Runs a command inside a router, with the caller's terminal, files and environment.
 
     caller          joins the lab's namespaces, and waits for the status
-      (go-between)  ends at once
-        minder      adopted by the lab's init; ends the command when the caller or the lab ends
+      (first fork)  ends at once
+        monitor     adopted by the lab's init; ends the command when the caller or the lab ends
           command
 
 A pid namespace cannot end until its processes are reaped. As the caller's own child, the command would hold
 up the lab's end for as long as the caller was suspended.
 """
 
+from routerd.linux.sys import libc
 import ctypes
 import os
 import select
@@ -41,20 +42,18 @@ class Entrance(NamedTuple):
 
 
 def _join(entrance: Entrance) -> None:
-    libc = ctypes.CDLL(None, use_errno=True)
     for kind, fd in (("user", entrance.user), ("pid", entrance.pids), ("net", entrance.network)):
         if os.path.samestat(os.fstat(fd), os.stat(f"/proc/self/ns/{kind}")):
             continue
-        if libc.setns(fd, 0):
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        libc.enter_namespace(fd)
         if kind == "user":
             ignore_changes_of_user()
 
 
-def _mind(argv: Sequence[str], caller: socket.socket, lab_ended: int) -> int:
+def _monitor(argv: Sequence[str], caller: socket.socket, lab_ended: int) -> int:
     system.mount_own_proc()
     try:
-        command = subprocess.Popen(argv, preexec_fn=system.die_with_parent)
+        command = subprocess.Popen(argv, preexec_fn=libc.die_with_parent)
     except OSError as error:
         print(f"error: cannot run {argv[0]!r}: {error.strerror}", file=sys.stderr, flush=True)
         return _NOT_FOUND if isinstance(error, FileNotFoundError) else _CANNOT_RUN
@@ -81,15 +80,15 @@ def run_inside(entrance: Entrance, argv: Sequence[str]) -> int:
     ours, theirs = socket.socketpair()
     try:
         _join(entrance)
-        go_between = os.fork()
+        first_fork = os.fork()
     except OSError as error:
         print(f"error: cannot enter the lab: {error.strerror}", file=sys.stderr)
         return _CANNOT_ENTER
-    if not go_between:
+    if not first_fork:
         try:
             ours.close()
             if not os.fork():
-                theirs.send(bytes([_mind(argv, theirs, entrance.lab_ended)]))
+                theirs.send(bytes([_monitor(argv, theirs, entrance.lab_ended)]))
         except OSError as error:
             if not isinstance(error, ConnectionError):
                 print(f"error: cannot enter the lab: {error.strerror}", file=sys.stderr, flush=True)
@@ -97,7 +96,7 @@ def run_inside(entrance: Entrance, argv: Sequence[str]) -> int:
         finally:
             os._exit(0)
     theirs.close()
-    os.waitpid(go_between, 0)
+    os.waitpid(first_fork, 0)
     with ours:
         status = ours.recv(1)
     if has_terminal:  # a shell in the lab cannot name our process group, to hand the terminal back

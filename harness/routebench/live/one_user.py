@@ -4,6 +4,8 @@ tcpdump gives up when it cannot leave root. A seccomp filter makes those calls s
 grants nothing: outside the lab the process is the ordinary user throughout.
 """
 
+from routerd.linux.sys import libc
+from contextlib import suppress
 import ctypes
 import platform
 import struct
@@ -17,7 +19,6 @@ _CALLS = {
 _LOAD, _JUMP_IF_EQUAL, _RETURN = 0x20, 0x15, 0x06
 _NUMBER, _ARCHITECTURE = 0, 4  # in struct seccomp_data
 _ALLOW, _SKIP_WITH_SUCCESS = 0x7FFF0000, 0x00050000  # SECCOMP_RET_ERRNO, with errno 0
-_PR_SET_SECCOMP, _MODE_FILTER = 22, 2
 
 
 def ignore_changes_of_user() -> None:
@@ -33,6 +34,5 @@ def ignore_changes_of_user() -> None:
         (_RETURN, 0, 0, _ALLOW),
         (_RETURN, 0, 0, _SKIP_WITH_SUCCESS),
     ]
-    code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *step) for step in steps))
-    program = struct.pack("HP", len(steps), ctypes.addressof(code))
-    ctypes.CDLL(None).prctl(_PR_SET_SECCOMP, ctypes.c_ulong(_MODE_FILTER), program)
+    with suppress(OSError):
+        libc.add_seccomp_filter(b"".join(struct.pack("=HBBI", *step) for step in steps))

@@ -1,4 +1,4 @@
-"""A live lab's folder. Run as a script, this is the janitor that removes a killed lab's."""
+"""A live lab's folder. Run as a script, this module removes the folder of a lab that was killed."""
 
 import os
 import select
@@ -14,13 +14,13 @@ class Scratch:
 
     def __init__(self) -> None:
         self.path = Path(tempfile.mkdtemp(prefix="routebench-lab-"))
-        self._janitor: subprocess.Popen[bytes] | None = None
+        self._remover: subprocess.Popen[bytes] | None = None
 
-    def outlast(self, lab_ended: int) -> None:
-        """`lab_ended` is a pidfd."""
+    def remove_after(self, lab_ended: int) -> None:
+        """Start a process that removes the folder once this one and the lab, a pidfd, have ended."""
         owner_ended = os.pidfd_open(os.getpid())
         try:
-            self._janitor = subprocess.Popen(
+            self._remover = subprocess.Popen(
                 [sys.executable, "-S", "-P", __file__, self.path, str(owner_ended), str(lab_ended)],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -33,9 +33,9 @@ class Scratch:
 
     def close(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
-        if self._janitor:
-            self._janitor.kill()
-            self._janitor.wait()
+        if self._remover:
+            self._remover.kill()
+            self._remover.wait()
 
 
 if __name__ == "__main__":

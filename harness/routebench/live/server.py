@@ -20,7 +20,7 @@ from routebench.live.planning import LivePlanner
 from routebench.live.session import Session
 
 
-class _Desk:
+class _RequestHandler:
     """Answers each caller in a thread of its own, since some wait for minutes."""
 
     def __init__(self, session: Session) -> None:
@@ -32,11 +32,11 @@ class _Desk:
         while ended not in select.select([listener.fileno(), ended], [], [])[0]:
             caller, _ = listener.accept()
             if control.is_own(caller):
-                threading.Thread(target=self._attend, args=[caller], daemon=True).start()
+                threading.Thread(target=self._serve_caller, args=[caller], daemon=True).start()
             else:
                 caller.close()
 
-    def _attend(self, caller: socket.socket) -> None:
+    def _serve_caller(self, caller: socket.socket) -> None:
         with caller, suppress(EOFError, ConnectionError):
             request, _ = control.receive(caller)
             try:
@@ -94,7 +94,7 @@ def _run(starter: socket.socket) -> None:
         os.chdir("/")
         with open(os.devnull, "wb") as nowhere:  # or a caller that reads the starter's output would wait on
             os.dup2(nowhere.fileno(), 2)
-        _Desk(session).serve(listener)
+        _RequestHandler(session).serve(listener)
 
 
 def _interrupt(*_: object) -> None:

@@ -1,5 +1,10 @@
 """One live lab: its process, its plan so far, and the rule for when it has converged."""
 
+from typing import assert_never
+from typing import Literal
+from routebench.kernel.supervisor import Phase
+from routebench.record.timeline import RouterState
+from routebench.backends.base import load_hosting
 import os
 import threading
 import time
@@ -20,7 +25,7 @@ from routebench.errors import (
 from routebench.kernel.client import LabProcess
 from routebench.kernel.health import HOLD_SETTING
 from routebench.live.enter import Entrance
-from routebench.live.gauge import Gauge, Reading
+from routebench.live.replay import LiveReplay, Reading
 from routebench.live.planning import LivePlanner
 from routebench.live.scratch import Scratch
 from routebench.model.plan import Plan
@@ -53,6 +58,16 @@ def _longest_hold_time(plan: Plan) -> float:
     return float(max(getattr(each, HOLD_SETTING[plan.protocol]) for each in settings))
 
 
+def _router_state(phase: Phase | Literal["failed"]) -> RouterState:
+    match phase:
+        case "running" | "failed":
+            return phase
+        case "absent" | "loading" | "held" | "ending":
+            return "stopped"
+        case _:
+            assert_never(phase)
+
+
 def _claim(out: Path) -> Path:
     try:
         out.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -75,21 +90,22 @@ class Session:
         self._closed = False
         # A router may take its hold time to notice an event, while forwarding is correct all along.
         self.silence = _longest_hold_time(self.plan) + self.plan.quiet_window
+        hosting = load_hosting(self.plan.backend)
         with ExitStack() as cleanup:
             scratch = None
             if out is None:
                 scratch = Scratch()
                 cleanup.callback(scratch.close)
                 out = scratch.path
-            self._process = cleanup.enter_context(LabProcess(self.plan, _claim(out)))
+            self._process = cleanup.enter_context(LabProcess(self.plan, _claim(out), hosting))
             self.folder = self._process.folder
-            self.ended = os.pidfd_open(self._process.keeper.pid)
+            self.ended = os.pidfd_open(self._process.launcher.pid)
             cleanup.callback(os.close, self.ended)
             if scratch:
-                scratch.outlast(self.ended)
+                scratch.remove_after(self.ended)
             self._process.up()
-            self._gauge = Gauge(self.folder / TIMELINE_FILE)
-            cleanup.callback(self._gauge.close)
+            self._replay = LiveReplay(self.folder / TIMELINE_FILE)
+            cleanup.callback(self._replay.close)
             if not scratch:
                 cleanup.callback(self._end_timeline)
             self._cleanup = cleanup.pop_all()
@@ -109,7 +125,7 @@ class Session:
             self._cleanup.close()
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        """The lab tells of a daemon's death once, at whatever call comes next. No figure may follow that."""
+        """The lab reports a daemon's death only once, so remember it: no later measurement is valid."""
         with self._lock:
             if self._closed:
                 raise LabError("the lab is closed")
@@ -146,10 +162,9 @@ class Session:
 
     def overview(self) -> dict[str, list[dict[str, Any]]]:
         states, loopbacks = self._call("states"), self.loopbacks()
-        words = {"running": "running", "failed": "failed"}
         routers = [
             {"router": router.name, "impl": router.impl}
-            | {"state": words.get(states["routers"][router.name], "stopped")}
+            | {"state": _router_state(states["routers"][router.name])}
             | {"loopback": loopbacks[router.name]}
             for router in self.plan.routers
         ]
@@ -180,8 +195,8 @@ class Session:
         self._check_router(router)
         with self._lock:
             network = self._call("netns", router, False)
-            keeper = Path(f"/proc/{self._process.keeper.pid}/ns")
-            user, pids = (os.open(keeper / name, os.O_RDONLY) for name in ("user", "pid_for_children"))
+            launcher = Path(f"/proc/{self._process.launcher.pid}/ns")
+            user, pids = (os.open(launcher / name, os.O_RDONLY) for name in ("user", "pid_for_children"))
             return Entrance(os.dup(self.ended), user, pids, network)
 
     def _read(self) -> Reading:
@@ -189,7 +204,7 @@ class Session:
             t, distrust = self._call("check")
             if self._failure:
                 raise LabError(f"the lab has failed: {self._failure}")
-            reading = self._gauge.read(self.plan, t, distrust)
+            reading = self._replay.read(self.plan, t, distrust)
         if reading.metrics.status == "failed":
             raise LabError(f"the lab has failed: {reading.metrics.reason}")
         return reading

@@ -1,5 +1,6 @@
 """routerd as a Mininet node."""
 
+from routerd.linux.sys import libc
 import json
 import os
 import subprocess
@@ -18,10 +19,10 @@ from mininet.node import Node, Switch
 from routebench.errors import InputError, RoutebenchError
 from routebench.kernel.network import sysctls
 from routebench.kernel.sys import system
-from routerd.linux.configfile import parse_config
-from routerd.linux.control import DEFAULT_SOCKET, ControlError, ask
-from routerd.linux.main import CONFIG_VARIABLE
-from routerd.linux.transport import StartError
+from routerd.configfile import parse_config
+from routerd.linux.sys.control_client import DEFAULT_SOCKET, ControlError, ask
+from routerd.configfile import CONFIG_VARIABLE
+from routerd.core.errors import StartError
 
 _CONFIG_KEYS = ("router_id", "protocol", "family", "profile", "externals", "settings")
 _START_WITHIN_S, _STOP_WITHIN_S, _POLL_S = 60.0, 10.0, 0.02
@@ -112,7 +113,7 @@ class Router(Node):  # type: ignore[misc]
                 stdout=log,
                 stderr=log,
                 env=os.environ | {CONFIG_VARIABLE: text},
-                preexec_fn=system.die_with_parent if in_main_thread else None,
+                preexec_fn=libc.die_with_parent if in_main_thread else None,
             )
             self._await(daemon, log)
 

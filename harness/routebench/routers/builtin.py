@@ -23,8 +23,8 @@ from routebench.routers.base import Host
 from routebench.routers.process import ProcessHandle, children_of, end_of_log, with_cost
 from routerd import sections
 from routerd.core.settings import merge
-from routerd.linux.configfile import as_written
-from routerd.linux.routes import ROUTE_METRIC, ROUTE_PROTOCOL
+from routerd.configfile import as_written
+from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL
 from routerd.linux.sys.lines import Lines, Message, listen, peer_of
 
 _PATIENCE = 30.0
@@ -38,7 +38,7 @@ def _riding(router: RouterPlan) -> str:
 def _why_dopt_cannot_ride(plan: Plan) -> str | None:
     if plan.protocol != "dopt" or all(_riding(router) == "never" for router in plan.routers):
         return None
-    from routerd.linux.dopt.programs import why_unavailable
+    from routerd.linux.sys.ebpf.programs import why_unavailable
 
     return why_unavailable()
 

@@ -1,5 +1,6 @@
 """Runs on this machine, each in a fork of its own: one that is killed takes no other with it."""
 
+from routerd.linux.sys import libc
 import ctypes
 import gc
 import mmap
@@ -18,7 +19,6 @@ from routebench.record.run import RunRecord
 from routebench.run.execute import execute, record_failure
 from routebench.run.load import head_start_s
 
-_PR_SET_PDEATHSIG = 1
 _TEARDOWN_PATIENCE_S = 60
 _SECONDS = struct.Struct("d")
 
@@ -52,7 +52,7 @@ def _work(plan: Plan, folder: Path, clock: mmap.mmap, parent: int) -> None:
         # Out of the terminal's reach: a lab hit by Ctrl-C would look like a failed run.
         os.setpgid(0, 0)
         signal.signal(signal.SIGTERM, _interrupt)
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        libc.die_with_parent(by=signal.SIGTERM)
         if os.getppid() == parent:
             execute(plan, folder, lambda t: _SECONDS.pack_into(clock, 0, t))
     except KeyboardInterrupt:

@@ -1,5 +1,6 @@
-"""The control socket, both ends. A client asks one question, and only the daemon's own user may."""
+"""The daemon's end of the control socket. A client asks one question, and only the daemon's own user may."""
 
+from routerd.linux.sys.control_client import is_trusted
 import errno
 import os
 import select
@@ -9,29 +10,17 @@ import stat
 from routerd.core.engine import Row
 from routerd.linux.daemon import Daemon
 from routerd.linux.sys.lines import Lines, Message, connect, listen, peer_of
-from routerd.linux.transport import StartError
+from routerd.core.errors import StartError
 
-DEFAULT_SOCKET = "@routerd"  # one to a network namespace, and gone with the process
 READ_AND_WRITE = select.EPOLLIN | select.EPOLLOUT | select.EPOLLET
 _CLIENT_LIMIT = 16
 _REQUEST_LIMIT = 4096
-_ANSWER_TIMEOUT = 30.0
-
-
-class ControlError(Exception):
-    """A question got no answer. The message gives the fix."""
-
-
 def answer(daemon: Daemon, topic: str) -> Message:
     rows = daemon.show(topic)
     if rows is None:
         protocol = daemon.router.config.protocol
         return {"error": f"{protocol} has no topic {topic!r}; try neighbors, routes, database or counters"}
     return {"rows": rows}
-
-
-def _is_trusted(sock: socket.socket) -> bool:
-    return peer_of(sock).uid in (0, os.geteuid())
 
 
 def _remove_if_abandoned(path: str) -> None:
@@ -65,7 +54,7 @@ class ControlServer:
         except OSError:
             return
         client = Lines(sock)
-        if not _is_trusted(sock):
+        if not is_trusted(sock):
             client.send({"error": "the daemon belongs to another user; ask as that user"})
             sock.close()
             return
@@ -101,22 +90,3 @@ class ControlServer:
         client.socket.close()
 
 
-def ask(path: str, topic: str) -> list[Row]:
-    try:
-        sock = connect(path)
-    except OSError as error:
-        raise ControlError(
-            f"no routerd answers at {path}: {error.strerror or error}; "
-            "ask as its user, in its network namespace, with the --socket that it was given"
-        ) from None
-    with sock:
-        if not _is_trusted(sock) and os.geteuid() != 0:
-            raise ControlError(f"{path} belongs to another user; ask as that user")
-        daemon = Lines(sock)
-        daemon.send({"show": topic})
-        replies = daemon.wait(_ANSWER_TIMEOUT)
-    reply: Message = replies[0] if replies else {"error": f"routerd did not answer at {path}; see its log"}
-    if "error" in reply:
-        raise ControlError(reply["error"])
-    rows: list[Row] = reply["rows"]
-    return rows

@@ -21,7 +21,8 @@ from routerd.core.messages import Channel, DataHeader, Note, Offload, Packet, Ro
 from routerd.linux.kernel import Kernel
 from routerd.linux.poller import Poller
 from routerd.linux.sockets import READS_A_TURN, Sockets
-from routerd.linux.transport import LATE, StartError, Transport
+from routerd.core.errors import StartError
+from routerd.linux.transport import LATE, Transport
 from routerd.router import Router
 
 if TYPE_CHECKING:

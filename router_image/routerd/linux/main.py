@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from routerd.core.config import RouterConfig
 from routerd.core.engine import Row
 from routerd.linux import supervised
-from routerd.linux.configfile import load_config, parse_config
-from routerd.linux.control import DEFAULT_SOCKET, ControlError, ask
+from routerd.linux.configfile import load_config
+from routerd.configfile import CONFIG_VARIABLE, parse_config
+from routerd.core.table import format_table
+from routerd.linux.sys.control_client import DEFAULT_SOCKET, ControlError, ask
 from routerd.linux.standalone import Standalone
 from routerd.linux.sys.lines import connect
-from routerd.linux.transport import StartError
+from routerd.core.errors import StartError
 
-CONFIG_VARIABLE = "ROUTERD_CONFIG"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -36,23 +37,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--socket", metavar="PATH", default=DEFAULT_SOCKET, help=where)
     show.add_argument("--socket", metavar="PATH", default=argparse.SUPPRESS, help=where)
     return parser
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_cell, value)) or "-"
-    if isinstance(value, dict):
-        return " ".join(map(_cell, value.values()))
-    if isinstance(value, float):
-        return f"{value:.3f}"
-    return "-" if value is None else str(value)
-
-
-def format_table(rows: list[Row]) -> str:
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    lines = [columns, *([_cell(row.get(column)) for column in columns] for row in rows)]
-    widths = [max(len(line[number]) for line in lines) for number in range(len(columns))]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines) or "(none)"
 
 
 def _read_config(path: str | None) -> RouterConfig:

@@ -1,5 +1,6 @@
 """Writes the kernel's forwarding table: many routes a system call, each replaced in one step."""
 
+from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL
 import errno
 import socket
 from collections.abc import Sequence
@@ -10,8 +11,6 @@ from routerd.core.messages import DISCARD, NextHop, RouteChange
 from routerd.linux.sys import netlink
 from routerd.linux.sys.netlink import RTMSG, U32, attribute
 
-ROUTE_PROTOCOL = 201  # marks our routes: `ip route show proto 201`
-ROUTE_METRIC = 20
 _RT_SCOPE_UNIVERSE, _RT_SCOPE_NOWHERE = 0, 255
 _BATCH = 128  # so many errors fit the smallest receive buffer
 _METRIC = attribute(netlink.RTA_PRIORITY, U32.pack(ROUTE_METRIC))

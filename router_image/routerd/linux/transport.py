@@ -13,10 +13,6 @@ from routerd.router import Router
 LATE = 0.001  # real seconds; a timer that fires later is reported
 
 
-class StartError(Exception):
-    """The daemon cannot run here. The message gives the fix."""
-
-
 class Loop(Protocol):
     """The event loop, as a transport sees it."""
 

@@ -3,31 +3,31 @@
 engine      reaching the Docker engine, and why not
 image       routerd's image; `base_image` makes its base without a registry
 containers  the hosts, in the lab's process
-warden      the process that boots the containers, runs commands in them, and removes them
+manager      the process that boots the containers, runs commands in them, and removes them
 owners      labels, and what `routebench clean` removes
 """
 
+from routebench.kernel.hosts import Hosting
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
 from routebench import kernel
-from routebench.backends.docker.containers import Containers, wait_for_warden
+from routebench.backends.docker.containers import Containers, wait_for_manager
 from routebench.backends.docker.engine import check, connected
 from routebench.kernel.require import require as require_kernel
 from routebench.model.plan import Plan
 from routebench.record.outcome import Outcome
 
-__all__ = ["OWN_PIDS", "check", "execute", "open_hosts", "require"]
+__all__ = ["HOSTING", "check", "execute", "require"]
 
-OWN_PIDS = False  # the routers' CPU and memory are read from the engine's processes
-
-open_hosts = Containers
+# The routers' CPU and memory are read from the engine's processes, which a pid namespace would hide.
+HOSTING = Hosting(Containers, own_pids=False)
 
 
 @cache
 def _prepare() -> None:
-    """The warden would build the image too, but inside a run's set-up time, and with no way to apt."""
+    """The manager would build the image too, but inside a run's set-up time, and with no way to apt."""
     from routebench.backends.docker.image import ensure_image
 
     check()
@@ -42,6 +42,6 @@ def require(plan: Plan) -> None:
 
 def execute(plan: Plan, folder: Path, progress: Callable[[float], None]) -> Outcome:
     try:
-        return kernel.execute(plan, folder, progress)
+        return kernel.execute(plan, folder, HOSTING, progress)
     finally:
-        wait_for_warden(folder)
+        wait_for_manager(folder)

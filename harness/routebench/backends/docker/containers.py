@@ -1,6 +1,7 @@
-"""The containers as the lab's process sees them. The warden talks to the engine, so no call here waits for
+"""The containers as the lab's process sees them. The manager talks to the engine, so no call here waits for
 it once they are up, and the SDK's threads stay out of the process that keeps time."""
 
+from routebench.kernel.sys.child import start_module
 import fcntl
 import os
 import socket
@@ -35,7 +36,7 @@ def shared_folder(folder: Path) -> Path:
 
 @contextmanager
 def _locked(folder: Path, how: int) -> Iterator[int]:
-    """A warden inherits a shared lock on this folder."""
+    """A manager inherits a shared lock on this folder."""
     fd = os.open(shared_folder(folder), os.O_RDONLY)
     try:
         fcntl.flock(fd, how)
@@ -44,7 +45,7 @@ def _locked(folder: Path, how: int) -> Iterator[int]:
         os.close(fd)
 
 
-def wait_for_warden(folder: Path) -> None:
+def wait_for_manager(folder: Path) -> None:
     with suppress(FileNotFoundError), _locked(folder, fcntl.LOCK_EX):
         pass
 
@@ -65,8 +66,8 @@ def _open_netns(pid: int, container: str) -> int:
 class ContainerHost:
     isolated = True
 
-    def __init__(self, warden: Pipe, router: str, netns_fd: int) -> None:
-        self._warden = warden
+    def __init__(self, manager: Pipe, router: str, netns_fd: int) -> None:
+        self._manager = manager
         self._router = router
         self.netns_fd = netns_fd
 
@@ -77,8 +78,8 @@ class ContainerHost:
         ours, theirs = socket.socketpair()
         with ours, theirs:
             try:
-                self._warden.send((self._router, argv, log, dict(env or {})))
-                self._warden.send_descriptor(theirs.fileno())
+                self._manager.send((self._router, argv, log, dict(env or {})))
+                self._manager.send_descriptor(theirs.fileno())
             except ConnectionError:
                 raise LabError("the process that holds the containers has ended") from None
             return subprocess.Popen(_STAND_IN, stdin=ours.fileno())
@@ -87,12 +88,9 @@ class ContainerHost:
 class Containers:
     def __init__(self, plan: Plan, folder: Path) -> None:
         shared_folder(folder).mkdir(mode=0o700, exist_ok=True)
-        ours, theirs = socket.socketpair()
-        self._pipe = Pipe(ours)
-        module = ["-m", "routebench.backends.docker.warden", str(theirs.fileno()), str(os.getpid())]
-        with theirs, _locked(folder, fcntl.LOCK_SH) as lock:
-            self._warden = subprocess.Popen(
-                [sys.executable, "-P", *module], stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno(), lock]
+        with _locked(folder, fcntl.LOCK_SH) as lock:
+            self._manager, self._pipe = start_module(
+                "routebench.backends.docker.manager", str(os.getpid()), pass_fds=[lock]
             )
         try:
             self._pipe.send((plan, folder))
@@ -119,5 +117,5 @@ class Containers:
     def close(self) -> None:
         with suppress(OSError):
             self._pipe.send(None)
-        self._warden.wait()
+        self._manager.wait()
         self._pipe.close()

@@ -18,7 +18,7 @@ from routebench.backends.docker.engine import explain
 from routebench.errors import PrerequisiteError
 from routebench.kernel.hosts import Lacking
 from routebench.model.formats.clab_export import IMAGE
-from routerd.linux.dopt.build import Unavailable, object_code
+from routerd.linux.sys.ebpf.build import Unavailable, object_code
 
 if TYPE_CHECKING:
     from docker import DockerClient
@@ -94,7 +94,7 @@ def _build(client: "DockerClient", name: str, base: str, files: dict[str, bytes]
         for relative, content in files.items():
             Path(folder, relative).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, relative).write_bytes(content)
-        compile_ebpf = [sys.executable, "-B", "-E", "-S", "-m", "routerd.linux.dopt.build"]
+        compile_ebpf = [sys.executable, "-B", "-E", "-S", "-m", "routerd.linux.datapath_build"]
         subprocess.run(compile_ebpf, cwd=folder, capture_output=True, check=False)  # see `_ebpf`
         try:
             return client.images.build(

@@ -5,6 +5,7 @@ to the other stub; on a LAN the stubs are ports of a bridge. Taking the stubs do
 every end, while the routers' own interfaces stay enabled and keep their addresses and routes.
 """
 
+from typing import assert_never
 import errno
 import socket
 import time
@@ -20,27 +21,30 @@ from routebench.kernel.traffic.pacing import impairments
 from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan, Port
 from routebench.record.timeline import LinkState
 
-Witness = Literal["carrier", "rules"]  # the fabric's netlink group that announces a step
+AnnouncedBy = Literal["carrier", "rules"]  # the fabric's netlink group that announces a step
 
 
 class Step(NamedTuple):
-    """A change, packed beforehand."""
+    """A change to the kernel, packed beforehand so that taking it is quick."""
 
     take: Callable[[], object]
-    witness: Witness | None = None
-    afterwards: Sequence[Callable[[], object]] = ()  # no part of its moment
+    announced_by: AnnouncedBy | None = None
+    afterwards: Sequence[Callable[[], object]] = ()  # run after the step, and not timed
 
 
-def _request(sock: socket.socket, data: bytes, purpose: str, witness: Witness | None = None) -> Step:
-    return Step(partial(rtnl.send, sock, data, purpose), witness)
+def _request(sock: socket.socket, data: bytes, purpose: str, announced_by: AnnouncedBy | None = None) -> Step:
+    return Step(partial(rtnl.send, sock, data, purpose), announced_by)
 
 
 class Moment(NamedTuple):
-    """When something took effect: between two readings of the clock, as its witness spoke."""
+    """When a change took effect: between `before` and `after`, two readings of the monotonic clock.
+
+    If the kernel announces the change, the observer narrows that to the timestamp of the announcement.
+    """
 
     before: float
     after: float
-    witness: Witness | None = None
+    announced_by: AnnouncedBy | None = None
 
     @classmethod
     def now(cls) -> "Moment":
@@ -49,19 +53,36 @@ class Moment(NamedTuple):
 
 
 def perform(steps: Iterable[Step]) -> Moment:
-    """The moment is that of the last step; those before it only prepare the ground."""
+    """Take the steps in order. Returns when the last one took effect; the others only prepare for it."""
     moment = Moment.now()
     for step in steps:
         before = time.monotonic()
         step.take()
-        moment = Moment(before, time.monotonic(), step.witness)
+        moment = Moment(before, time.monotonic(), step.announced_by)
         for action in step.afterwards:
             action()
     return moment
 
 
+class _Effect(NamedTuple):
+    carrier: bool
+    dropped_by_rules: bool
+
+
+def _effect_of(state: LinkState) -> _Effect:
+    match state:
+        case "up":
+            return _Effect(carrier=True, dropped_by_rules=False)
+        case "blackhole":
+            return _Effect(carrier=True, dropped_by_rules=True)
+        case "down":
+            return _Effect(carrier=False, dropped_by_rules=False)
+        case _:
+            assert_never(state)
+
+
 class Fabric:
-    """Its `prepare` methods take the new state for granted: `perform` their steps at once."""
+    """Its `prepare` methods record the new state as if it held already, so `perform` their steps at once."""
 
     def __init__(self, plan: Plan, network: Network, mechanisms: dict[str, Any]) -> None:
         self._plan = plan
@@ -76,6 +97,9 @@ class Fabric:
         for index, egress in impairments(plan):
             if egress.delay:
                 self._add_detour(plan.port[index])
+
+    def _effect(self, link: LinkPlan) -> _Effect:
+        return _effect_of(self.states[link.id])
 
     def _load(self, requests: list[bytes], link: LinkPlan) -> None:
         rtnl.send(self._nft, nft.transaction(requests), f"load the nftables rules of {link.label}")
@@ -105,7 +129,7 @@ class Fabric:
         if link.lan:
             yield nft.set_rules(nft.BRIDGE, f"lan{link.id}", self._lan_rules(link))
             return
-        cut = self.states[link.id] == "blackhole" or any(port.router in self._failed for port in link.ports)
+        cut = self._effect(link).dropped_by_rules or any(port.router in self._failed for port in link.ports)
         for sender, receiver in (link.ports, link.ports[::-1]):
             loss = self.egress[sender.index].loss
             rules = [nft.by_chance(loss) + nft.drop()] if loss else []
@@ -119,7 +143,7 @@ class Fabric:
             sent = nft.interface_is(nft.META_IIF, end)
             if port.router in self._failed:
                 yield nft.interface_is(nft.META_OIF, end) + nft.drop()
-            if port.router in self._failed or self.states[link.id] == "blackhole":
+            if port.router in self._failed or self._effect(link).dropped_by_rules:
                 yield sent + nft.drop()
             elif loss := self.egress[port.index].loss:
                 yield sent + nft.by_chance(loss) + nft.drop()
@@ -130,8 +154,8 @@ class Fabric:
 
     def prepare_state(self, links: Iterable[int], state: LinkState) -> list[Step]:
         changing = [self._plan.links[link] for link in links if self.states[link] != state]
-        up = state != "down"
-        switched = [link for link in changing if not up or self.states[link.id] == "down"]
+        up = _effect_of(state).carrier
+        switched = [link for link in changing if not up or not self._effect(link).carrier]
         for link in changing:
             self.states[link.id] = state
         steps = self._reload(changing, f"set a link {state}") if up else []
@@ -165,6 +189,9 @@ class Fabric:
         return steps + self._reload(lossy.values(), f"change the loss of {event.target}")
 
     def prepare_failure(self, router: str, failed: bool) -> list[Step]:
-        (self._failed.add if failed else self._failed.discard)(router)
+        if failed:
+            self._failed.add(router)
+        else:
+            self._failed.discard(router)
         links = [self._plan.links[port.link] for port in self._plan.router[router].ports]
         return self._reload(links, f"cut off or rejoin {router}")

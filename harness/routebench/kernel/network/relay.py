@@ -50,13 +50,13 @@ class _Line:
         wall_minus_monotonic = tap.wall_minus_monotonic()
         for _ in range(_READS_A_TURN):
             try:
-                frame, stamp, _ = tap.read(self.source)
+                frame, timestamp, _ = tap.read(self.source)
             except OSError:  # nothing waits, or the link went down
                 return
             if self._held_bytes > _MOST_BYTES_HELD:
                 self.dropped += 1
                 continue
-            due = stamp - wall_minus_monotonic + delay + (self._uniform(-jitter, jitter) if jitter else 0.0)
+            due = timestamp - wall_minus_monotonic + delay + (self._uniform(-jitter, jitter) if jitter else 0.0)
             self._last_due = max(due, self._last_due)
             self._held_bytes += len(frame)
             self.held.append((self._last_due, frame))

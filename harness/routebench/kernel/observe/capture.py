@@ -1,6 +1,6 @@
 """One pcap file a link, of the frames that its ends put on it: after their queues, and before any loss.
 
-One socket hears all the stubs. The kernel stamps each frame; the files hold scenario time.
+One socket hears all the stubs. The kernel timestamps each frame; the files hold scenario time.
 """
 
 import os
@@ -61,11 +61,11 @@ class Capture:
     def _drain(self, files: dict[str, BinaryIO], clock: Clock, wall_minus_monotonic: float) -> None:
         for _ in range(tap.BUFFER // 512):  # more than the socket holds, yet a flood cannot keep it here
             try:
-                frame, stamp, interface = tap.read(self._socket)
+                frame, timestamp, interface = tap.read(self._socket)
             except BlockingIOError:
                 return
             if file := files.get(interface):  # a bridge shows its ports' frames again
-                t = clock.scenario(stamp - wall_minus_monotonic)
+                t = clock.scenario(timestamp - wall_minus_monotonic)
                 file.write(
                     _RECORD_HEADER.pack(*divmod(round(t * 1e6), 10**6), len(frame), len(frame)) + frame
                 )

@@ -1,4 +1,4 @@
-"""Puts the kernels' route changes and the lab's own acts into the timeline, in the order of their stamps."""
+"""Puts the kernels' route changes and the lab's events into the timeline, in the order of their timestamps."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
@@ -8,9 +8,9 @@ from typing import get_args
 
 from routebench.kernel.clock import Clock
 from routebench.kernel.health import Health
-from routebench.kernel.network.fabric import Moment, Witness
+from routebench.kernel.network.fabric import Moment, AnnouncedBy
 from routebench.kernel.network.wiring import Network, Node
-from routebench.kernel.observe import stamper
+from routebench.kernel.observe import timestamper
 from routebench.kernel.observe.tables import Hops, Table, forwarding_of
 from routebench.kernel.sys import nft, system
 from routebench.model.plan import Plan, RouterPlan
@@ -20,7 +20,7 @@ from routerd.linux.sys import netlink
 
 _NEXTHOP_GROUP = 1 << 31  # RTNLGRP_NEXTHOP
 _RECEIVE_BUFFER = 1 << 25
-_WITNESSES: tuple[Witness, ...] = get_args(Witness)  # their sockets come first, in this order
+_FABRIC_GROUPS: tuple[AnnouncedBy, ...] = get_args(AnnouncedBy)  # their sockets come first, in this order
 _CHECK_ATTEMPTS = 20
 
 Record = Callable[[float], None]  # writes something at this scenario time
@@ -66,13 +66,13 @@ class Observer:
             with system.inside(node.host.netns_fd):
                 sockets.append(netlink.Netlink(groups, _RECEIVE_BUFFER).socket)
             self._routers[router.name] = _Watched(plan, router, node)
-        self._by_socket = dict(enumerate(self._routers.values(), len(_WITNESSES)))
-        self._stamper = stamper.Stamper(sockets)
-        self.realtime = self._stamper.realtime
+        self._by_socket = dict(enumerate(self._routers.values(), len(_FABRIC_GROUPS)))
+        self._timestamper = timestamper.Timestamper(sockets)
+        self.realtime = self._timestamper.realtime
         self.judging = True  # false once the run is over, when lag no longer matters
 
     def close(self) -> None:
-        self._stamper.close()
+        self._timestamper.close()
 
     def mark(self, moment: Moment, record: Record) -> None:
         """The next `collect` calls `record`, in its place among the route changes."""
@@ -90,34 +90,37 @@ class Observer:
             self._tell(router, router.all_prefixes(), t)
 
     def collect(self) -> None:
-        batch = self._stamper.collect()
-        heard: dict[Witness, list[float]] = {witness: [] for witness in _WITNESSES}
+        batch = self._timestamper.collect()
+        heard: dict[AnnouncedBy, list[float]] = {group: [] for group in _FABRIC_GROUPS}
         entries: list[tuple[float, Record]] = []
-        for stamp, place, data in batch.datagrams:
-            if place < len(_WITNESSES):
-                heard[_WITNESSES[place]].append(stamp)
+        for timestamp, place, data in batch.datagrams:
+            if place < len(_FABRIC_GROUPS):
+                heard[_FABRIC_GROUPS[place]].append(timestamp)
             else:
-                entries.append((stamp, partial(self._take, self._by_socket[place], data)))
-        marks = [(self._settle(moment, heard), record) for moment, record in self._marks]
+                entries.append((timestamp, partial(self._take, self._by_socket[place], data)))
+        marks = [(self._time_of(moment, heard), record) for moment, record in self._marks]
         self._marks = []
         entries = sorted(marks + entries, key=itemgetter(0))
         if self.judging:
-            self._judge_lags(batch.lags, [stamp for stamp, _ in entries])
+            self._judge_lags(batch.lags, [timestamp for timestamp, _ in entries])
             if entries and batch.waits:
                 self._health.measure("stamp_error", max(batch.waits))
-        for stamp, record in entries:
-            record(self._clock.scenario(stamp))
+        for timestamp, record in entries:
+            record(self._clock.scenario(timestamp))
 
-    def _settle(self, moment: Moment, heard: dict[Witness, list[float]]) -> float:
-        """A request may wait for the kernel's lock, and the lab may lose the CPU after it. The kernel's own
-        announcement comes when the change is made, and before any router can act on it."""
-        if moment.witness is None:
+    def _time_of(self, moment: Moment, heard: dict[AnnouncedBy, list[float]]) -> float:
+        """When a change took effect: at the kernel's first announcement after the request, if there is one.
+
+        `before` is too early if the request waited for the kernel's lock, and `after` too late if the lab then
+        lost the CPU. The announcement comes with the change, and before any router can act on it.
+        """
+        if moment.announced_by is None:
             return moment.before
-        stamps = heard[moment.witness]
-        return min([moment.after, *stamps[bisect_right(stamps, moment.before) :][:1]])
+        timestamps = heard[moment.announced_by]
+        return min([moment.after, *timestamps[bisect_right(timestamps, moment.before) :][:1]])
 
-    def _judge_lags(self, lags: list[tuple[float, float]], stamps: list[float]) -> None:
-        period = stamper.PROBE_PERIOD_S
+    def _judge_lags(self, lags: list[tuple[float, float]], timestamps: list[float]) -> None:
+        period = timestamper.TICK_PERIOD_S
         for due, seen in lags:
             if seen < self._clock.epoch:
                 continue
@@ -125,12 +128,12 @@ class Observer:
             for missed in range(int(lag / period) + 1):
                 self._health.measure_lag(lag - missed * period)
             self._health.measure("observer_stall", lag)
-            if bisect_right(stamps, seen + min(lag, period)) > bisect_right(stamps, due):
+            if bisect_right(timestamps, seen + min(lag, period)) > bisect_right(timestamps, due):
                 self._health.measure("stamp_error", lag)
 
     def _take(self, router: _Watched, data: bytes, t: float) -> None:
         router.messages += 1
-        if data == stamper.OVERRUN:
+        if data == timestamper.OVERRUN:
             self._health.overruns += 1
             reason = f"netlink overrun: route changes of {router.name} were missed; raise net.core.rmem_max"
             self._timeline.problem(t, "invalid", reason)

@@ -24,7 +24,7 @@ def _is_main(route: Route | None) -> bool:
 
 
 def forwarding_of(dump: Iterable[Route]) -> dict[Prefix, Hops]:
-    """What a dump says, without any replay: the kernel spells out nexthop objects and marks dead hops."""
+    """What a dump says, without any replay: the kernel expands nexthop objects and marks dead hops."""
     best: dict[Prefix, Hops] = {}
     for route in sorted(filter(_is_main, dump), key=lambda route: route.metric):
         if hops := tuple(hop for hop in route.next_hops if hop not in route.dead):

@@ -1,5 +1,12 @@
-"""A process that works for the lab, and answers its questions."""
+"""Starts a child process, and talks to it over a `Pipe`.
 
+`Child` forks, for the lab's own workers. `start_module` starts a fresh Python, for a parent that may have
+threads, or a child that must outlive it.
+"""
+
+import subprocess
+import sys
+from collections.abc import Sequence
 import gc
 import os
 import signal
@@ -14,8 +21,28 @@ from routebench.kernel.sys.pipe import Pipe
 _ANSWER_WITHIN_S = 30.0
 
 
+def start_module(
+    module: str, *arguments: str, pass_fds: Sequence[int] = (), **options: Any
+) -> "tuple[subprocess.Popen[bytes], Pipe]":
+    """Run `python -m module`, which finds its end of the pipe with `pipe_to_parent`. `options` are Popen's."""
+    ours, theirs = socket.socketpair()
+    with theirs:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, *arguments, str(theirs.fileno())],
+            stdin=subprocess.DEVNULL,
+            pass_fds=[theirs.fileno(), *pass_fds],
+            **options,
+        )
+    return process, Pipe(ours)
+
+
+def pipe_to_parent() -> Pipe:
+    """In a process that `start_module` started."""
+    return Pipe.inherit(int(sys.argv[-1]))
+
+
 class Child:
-    """Takes the sockets over. `work` gets the other end of the pipe."""
+    """A fork that runs `work` with its end of the pipe, and dies with this process. It takes the sockets over."""
 
     def __init__(
         self, role: str, work: Callable[[Pipe], None], sockets: Iterable[socket.socket] = ()

@@ -1,4 +1,4 @@
-"""Python objects between the harness and a lab's process, over a socket pair that nobody else holds."""
+"""Python objects between a process and its child, over a socket pair that nobody else holds."""
 
 import pickle
 import socket
@@ -25,11 +25,19 @@ class Pipe:
         self._socket.close()
 
     def send(self, value: object) -> None:
-        data = pickle.dumps(value)
-        self._socket.sendall(_LENGTH.pack(len(data)) + data)
+        self._socket.sendall(self.frame(value))
 
-    def _read(self, size: int) -> bytes:
-        data = b""
+    @staticmethod
+    def frame(value: object) -> bytes:
+        data = pickle.dumps(value)
+        return _LENGTH.pack(len(data)) + data
+
+    def send_without_waiting(self, framed: memoryview) -> memoryview:
+        """Sends as much of a `frame` as the socket takes, and returns the rest."""
+        return framed[self._socket.send(framed, socket.MSG_DONTWAIT) :]
+
+    def _read(self, size: int) -> bytearray:
+        data = bytearray()
         while len(data) < size:
             if not (more := self._socket.recv(size - len(data), socket.MSG_WAITALL)):
                 raise EOFError

@@ -1,5 +1,6 @@
-"""System calls that Python 3.11 lacks: namespaces, scheduling, timers."""
+"""Namespaces, forks, scheduling and timers, on top of routerd.linux.sys.libc."""
 
+from routerd.linux.sys import libc
 import ctypes
 import fcntl
 import os
@@ -12,35 +13,20 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-CLONE_NEWNS, CLONE_NEWUSER, CLONE_NEWPID, CLONE_NEWNET = 0x20000, 0x10000000, 0x20000000, 0x40000000
 _MS_NOSUID_NODEV_NOEXEC, _MS_REC, _MS_SLAVE = 0xE, 0x4000, 0x80000
-_PR_SET_PDEATHSIG, _PR_SET_NAME, _PR_SET_TIMERSLACK = 1, 15, 29
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}.get(platform.machine())
 _SCHED_FLAG_RESET_ON_FORK = 1
 _SHORTEST_SLICE_NS = 100_000
-_TFD_TIMER_ABSTIME = 1
-
-_libc = ctypes.CDLL(None, use_errno=True)
-
-
-def _checked(result: int, call: str) -> int:
-    if result < 0:
-        number = ctypes.get_errno()
-        raise OSError(number, f"{call}: {os.strerror(number)}")
-    return result
-
-
-def unshare(flags: int) -> None:
-    _checked(_libc.unshare(flags), "unshare")
+_HIGHEST_NICE_PRIORITY = -20
 
 
 def become_privileged(flags: int) -> bool:
     """Enter new namespaces. True if it took a user namespace, in which this process is then root."""
     try:
-        unshare(flags)
+        libc.unshare(flags)
     except PermissionError:
         user, group = os.geteuid(), os.getegid()
-        unshare(flags | CLONE_NEWUSER)
+        libc.unshare(flags | libc.CLONE_NEWUSER)
         Path("/proc/self/setgroups").write_text("deny")
         Path("/proc/self/uid_map").write_text(f"0 {user} 1")
         Path("/proc/self/gid_map").write_text(f"0 {group} 1")
@@ -50,18 +36,13 @@ def become_privileged(flags: int) -> bool:
 
 def mount_own_proc() -> None:
     """Give this process mounts that the host never sees, with a /proc that shows its pid namespace."""
-    unshare(CLONE_NEWNS)
-    _checked(_libc.mount(None, b"/", None, ctypes.c_ulong(_MS_REC | _MS_SLAVE), None), "mount /")
-    flags = ctypes.c_ulong(_MS_NOSUID_NODEV_NOEXEC)
-    _checked(_libc.mount(b"proc", b"/proc", b"proc", flags, None), "mount /proc")
+    libc.unshare(libc.CLONE_NEWNS)
+    libc.mount(None, "/", None, _MS_REC | _MS_SLAVE)
+    libc.mount(b"proc", "/proc", b"proc", _MS_NOSUID_NODEV_NOEXEC)
 
 
 def current_netns() -> int:
     return os.open("/proc/thread-self/ns/net", os.O_RDONLY)
-
-
-def _set_netns(fd: int) -> None:
-    _checked(_libc.setns(fd, CLONE_NEWNET), "setns")
 
 
 @contextmanager
@@ -69,10 +50,10 @@ def inside(netns_fd: int) -> Iterator[None]:
     """Sockets, /proc/sys/net and children of this thread belong to that network namespace meanwhile."""
     home = current_netns()
     try:
-        _set_netns(netns_fd)
+        libc.enter_network_namespace(netns_fd)
         yield
     finally:
-        _set_netns(home)
+        libc.enter_network_namespace(home)
         os.close(home)
 
 
@@ -80,20 +61,11 @@ def new_netns() -> int:
     """An anonymous network namespace: it lasts as long as the descriptor, or a process or socket in it."""
     home = current_netns()
     try:
-        unshare(CLONE_NEWNET)
+        libc.unshare(libc.CLONE_NEWNET)
         return current_netns()
     finally:
-        _set_netns(home)
+        libc.enter_network_namespace(home)
         os.close(home)
-
-
-def die_with_parent() -> None:
-    """Only for a child of a main thread: the signal comes when the thread that forked ends."""
-    _checked(_libc.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL)), "prctl")
-
-
-def name_process(name: str) -> None:
-    _checked(_libc.prctl(_PR_SET_NAME, name.encode()), "prctl")
 
 
 def fork(name: str, work: Callable[[], int | None], keep: Iterable[int] | None = None) -> int:
@@ -102,8 +74,8 @@ def fork(name: str, work: Callable[[], int | None], keep: Iterable[int] | None =
         return pid
     status = 1
     try:
-        die_with_parent()
-        name_process(name)
+        libc.die_with_parent()
+        libc.set_process_name(name.encode())
         if keep is not None:
             first = 3
             for fd in [*sorted(keep), os.sysconf("SC_OPEN_MAX")]:
@@ -124,7 +96,11 @@ def _ask_for_slice(nanoseconds: int) -> bool:
     attributes = struct.pack(
         "=IIQiIQQQ", 48, os.SCHED_OTHER, _SCHED_FLAG_RESET_ON_FORK, nice, 0, nanoseconds, 0, 0
     )
-    return bool(_libc.syscall(ctypes.c_long(_SCHED_SETATTR), 0, attributes, 0) == 0)
+    try:
+        libc.syscall(_SCHED_SETATTR, 0, attributes, 0)
+    except OSError:
+        return False
+    return True
 
 
 def raise_priority(level: int, pid: int = 0) -> bool:
@@ -146,16 +122,16 @@ def wake_promptly(level: int) -> bool:
 
 def wake_on_time() -> None:
     """For a process that keeps time, whether or not it is given real-time priority as well."""
-    _checked(_libc.prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1)), "prctl")
+    libc.set_timer_slack(1)
     _ask_for_slice(_SHORTEST_SLICE_NS)
 
 
-def favour(pid: int) -> None:
+def give_most_cpu(pid: int) -> None:
     """The most CPU that a process can get short of real time, as far as this user may give it."""
     with suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, pid, -20)
+        os.setpriority(os.PRIO_PROCESS, pid, _HIGHEST_NICE_PRIORITY)
         with suppress(OSError):  # where sessions are scheduled as groups, it is the group's share that counts
-            Path(f"/proc/{pid}/autogroup").write_text("-20")
+            Path(f"/proc/{pid}/autogroup").write_text(str(_HIGHEST_NICE_PRIORITY))
 
 
 def claim_core() -> int | None:
@@ -183,9 +159,8 @@ def urgently(level: int) -> Iterator[None]:
 
 def periodic_timer(first: float, period: float) -> int:
     """A timerfd on `time.monotonic`. Reading it gives the number of expiries, as 8 bytes."""
-    fd = _checked(_libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_CLOEXEC), "timerfd_create")
-    times = struct.pack("4l", *divmod(round(period * 1e9), 10**9), *divmod(round(first * 1e9), 10**9))
-    _checked(_libc.timerfd_settime(fd, _TFD_TIMER_ABSTIME, times, None), "timerfd_settime")
+    fd = libc.timerfd_create()
+    libc.timerfd_repeat(fd, first, period)
     return fd
 
 

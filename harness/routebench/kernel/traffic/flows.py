@@ -107,7 +107,7 @@ class Traffic:
     def _give_a_core(self, pid: int) -> None:
         """A router that ran in the sender's place would find the queue drained. Real-time priority is no
         cure, since the kernel's own workers on that core would starve."""
-        system.favour(pid)
+        system.give_most_cpu(pid)
         self.core = system.claim_core()
         if self.core is not None:
             os.sched_setaffinity(pid, [self.core])

@@ -41,8 +41,8 @@ def _first_reply(data: bytearray) -> Reply | None:
 
 
 def _unix_time(line: str) -> float | None:
-    stamp = re.match(r"\d+\.\d+", line)
-    return float(stamp[0]) if stamp else None
+    timestamp = re.match(r"\d+\.\d+", line)
+    return float(timestamp[0]) if timestamp else None
 
 
 class BirdDaemon(PeerDaemon):

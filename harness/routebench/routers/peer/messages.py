@@ -15,7 +15,7 @@ def mismatch(pattern: str, what: str) -> Rule:
 
 
 class LogReader:
-    """`unix_time` reads a line's stamp, or gives None."""
+    """`unix_time` reads a line's timestamp, or gives None."""
 
     def __init__(self, path: Path, rules: Sequence[Rule], unix_time: Callable[[str], float | None]) -> None:
         self._path = path

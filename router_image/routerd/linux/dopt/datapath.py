@@ -1,8 +1,6 @@
 """dopt's transport: a raw socket for the router's own packets, and eBPF for the header that rides on data.
 
-datapath.c               the programs
-datapath_build.py        compiles them
-datapath_programs.py     loads and attaches them, through datapath_bpf.py
+The eBPF programs are in routerd.linux.sys.ebpf.
 """
 
 import socket
@@ -16,11 +14,12 @@ from routerd.core.interface import Interface
 from routerd.core.messages import Channel, DataHeader, Packet
 from routerd.dopt.packet import HEADROOM
 from routerd.dopt.settings import Settings
-from routerd.linux.dopt.build import Unavailable
-from routerd.linux.dopt.programs import DATA_SENT, OWN_PACKET, Programs, Report
+from routerd.linux.sys.ebpf.build import Unavailable
+from routerd.linux.sys.ebpf.programs import DATA_SENT, OWN_PACKET, Programs, Report
 from routerd.linux.sockets import Sockets
 from routerd.linux.sys.netlink import NDMSG, RTM_GETNEIGH, attributes
-from routerd.linux.transport import Loop, StartError
+from routerd.core.errors import StartError
+from routerd.linux.transport import Loop
 
 _IPV6_MINIMUM_MTU = 1280
 _NDA_DST, _NDA_LLADDR = 1, 2

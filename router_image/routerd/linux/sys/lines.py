@@ -61,6 +61,25 @@ def connect(path: str) -> socket.socket:
     return sock
 
 
+def _as_line(message: Message) -> bytes:
+    return _encode(message).encode() + b"\n"
+
+
+def send_line(sock: socket.socket, message: Message) -> None:
+    """On a blocking socket."""
+    sock.sendall(_as_line(message))
+
+
+def receive_line(sock: socket.socket) -> Message:
+    """On a blocking socket that has at most one message under way. Raises EOFError at the stream's end."""
+    with sock.makefile("rb") as stream:
+        line = stream.readline()
+    if not line.endswith(b"\n"):
+        raise EOFError
+    message: Message = json.loads(line)
+    return message
+
+
 class Lines:
     """Only `wait` and `drain` block."""
 
@@ -72,7 +91,7 @@ class Lines:
         self.partial = bytearray()
 
     def send(self, message: Message) -> None:
-        self.unsent += _encode(message).encode() + b"\n"
+        self.unsent += _as_line(message)
         self.flush()
 
     def flush(self) -> None:

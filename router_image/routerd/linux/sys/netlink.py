@@ -26,6 +26,8 @@ RTN_UNICAST, RTN_BLACKHOLE, RTN_PROHIBIT = 1, 6, 8  # "unreachable" lies between
 RTNH_F_DEAD, RTNH_F_ONLINK = 0x1, 0x4
 RTM_F_CLONED = 0x200
 RTPROT_KERNEL = 2
+ROUTE_PROTOCOL = 201  # marks routerd's routes: `ip route show proto 201`
+ROUTE_METRIC = 20
 RT_TABLE_MAIN = 254
 
 LINK_GROUP = 0x1

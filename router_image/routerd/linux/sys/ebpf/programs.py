@@ -9,8 +9,8 @@ from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 from routerd.dopt.packet import HEADROOM
-from routerd.linux.dopt import bpf
-from routerd.linux.dopt.build import Unavailable, object_code
+from routerd.linux.sys.ebpf import bpf
+from routerd.linux.sys.ebpf.build import Unavailable, object_code
 from routerd.linux.sys.netlink import NLM_F_ACK, NLM_F_CREATE, U32, Netlink, attribute
 
 DATA_SENT, HEADER_RIDDEN, OWN_PACKET = 1, 2, 3

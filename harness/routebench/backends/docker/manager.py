@@ -1,12 +1,14 @@
 """The process that holds one lab's containers. It outlives the lab, however that ends, to remove them.
 
 Should it be killed too, they go by themselves: each one's first process reads an input that is attached
-to the warden and ends with it, and the engine removes a container that has ended.
+to the manager and ends with it, and the engine removes a container that has ended.
 
 From the lab: (plan, folder); then (router, argv, log, env) and a socket for each command; at last None.
 To the lab: a `Report`, or an error.
 """
 
+from routebench.kernel.sys.child import pipe_to_parent
+from routerd.linux.sys import libc
 import os
 import signal
 import socket
@@ -53,7 +55,7 @@ def capabilities(plan: Plan, engine_version: str) -> list[str]:
     return [*needed, "SYS_ADMIN"] if old else [*needed, "BPF", "PERFMON"]
 
 
-class Warden:
+class ContainerManager:
     def __init__(self, client: DockerClient, plan: Plan, folder: Path, lab: ProcessHandle) -> None:
         self._client = client
         self._plan = plan
@@ -62,7 +64,7 @@ class Warden:
         self._owner = owners.owner_label(os.getpid())
         self._name = f"routebench-{os.urandom(4).hex()}"
         self._containers: dict[str, str] = {}  # ids, by router
-        self._lifelines: list[Any] = []
+        self._attached_inputs: list[Any] = []  # a container ends when its input closes
 
     def boot(self) -> Report:
         image, version = ensure_image(self._client), self._client.version()["Version"]
@@ -101,7 +103,7 @@ class Warden:
             use_config_proxy=False,
             host_config=config,
         )["Id"]
-        self._lifelines.append(api.attach_socket(container, {"stdin": 1, "stream": 1}))
+        self._attached_inputs.append(api.attach_socket(container, {"stdin": 1, "stream": 1}))
         api.start(container)
         return int(api.inspect_container(container)["State"]["Pid"])
 
@@ -151,24 +153,24 @@ class Warden:
 def _serve(pipe: Pipe, lab: ProcessHandle) -> None:
     plan, folder = pipe.receive()
     with connected() as client:
-        warden = Warden(client, plan, folder, lab)
+        manager = ContainerManager(client, plan, folder, lab)
         try:
-            pipe.send(warden.boot())
+            pipe.send(manager.boot())
             while command := pipe.receive():
                 stand_in = socket.socket(fileno=pipe.receive_descriptor())
-                threading.Thread(target=warden.run, args=(stand_in, *command), daemon=True).start()
+                threading.Thread(target=manager.run, args=(stand_in, *command), daemon=True).start()
         except (EOFError, ConnectionError):
             pass  # the lab is gone
         finally:
-            warden.remove_all()
+            manager.remove_all()
 
 
 def main() -> None:
-    system.name_process("rb-warden")
-    pipe = Pipe.inherit(int(sys.argv[1]))
+    libc.set_process_name(b"rb-manager")
+    pipe = pipe_to_parent()
     with suppress(EOFError, ConnectionError):
         try:
-            _serve(pipe, ProcessHandle(int(sys.argv[2])))
+            _serve(pipe, ProcessHandle(int(sys.argv[1])))
         except RoutebenchError as error:
             pipe.send(error)
     os._exit(0)

@@ -1,4 +1,4 @@
-"""Compiles datapath.c. `python -m routerd.linux.dopt.build` does it ahead of time, beside the source, so
+"""Compiles datapath.c. `python -m routerd.linux.datapath_build` does it ahead of time, beside the source, so
 that clang is not needed later. Otherwise it is compiled on first need, into the user's cache."""
 
 import os
@@ -68,7 +68,3 @@ def main() -> int:
         return 2
     print(path)
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -1,5 +1,6 @@
 """As much of bpf(2) and of ELF as the datapath needs. libbpf would be a dependency for these few calls."""
 
+from routerd.linux.sys import libc
 import ctypes
 import errno
 import mmap
@@ -21,7 +22,6 @@ _SECTION = struct.Struct("<IIQQQQIIQQ")  # name, type, flags, address, offset, s
 _SYMBOL_SIZE = 24
 _RELOCATION = struct.Struct("<QII")  # offset, type, symbol
 
-_syscall = ctypes.CDLL(None, use_errno=True).syscall
 
 
 def _bpf(command: int, attributes: bytes) -> int:
@@ -29,10 +29,7 @@ def _bpf(command: int, attributes: bytes) -> int:
     if number is None:
         raise OSError(errno.ENOSYS, f"no bpf system call is known for {os.uname().machine}")
     buffer = ctypes.create_string_buffer(attributes, len(attributes))
-    result: int = _syscall(ctypes.c_long(number), ctypes.c_long(command), buffer, ctypes.c_long(len(buffer)))
-    if result < 0:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-    return result
+    return libc.syscall(number, command, buffer, len(buffer))
 
 
 def _pointer(data: bytes) -> int:

@@ -25,7 +25,7 @@ class Reading:
     noisy: bool  # routes may change with no event
 
 
-class Gauge:
+class LiveReplay:
     """It holds the timeline open and writes no file, so the lab's folder may be deleted."""
 
     def __init__(self, timeline: Path) -> None:

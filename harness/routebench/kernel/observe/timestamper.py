@@ -5,6 +5,8 @@ and writing wait until the lab collects. A timer among its sockets measures how 
 messages come faster than it reads them, it queues one of its own behind them, to measure how long they wait.
 """
 
+from routebench.kernel.sys.child import Child
+from routebench.kernel.sys.pipe import Pipe
 import errno
 import gc
 import marshal
@@ -22,33 +24,32 @@ from routebench.kernel.sys import system
 from routerd.linux.sys import netlink
 
 PRIORITY = 20
-PROBE_PERIOD_S = 0.005
+TICK_PERIOD_S = 0.005
 OVERRUN = b""  # in place of the messages that the kernel dropped
 
 _READS_A_TURN = 8
-_ANSWER_WITHIN_S = 30.0
-_LENGTH = struct.Struct("=Q")
+_EXPIRIES = struct.Struct("=Q")  # what a timerfd reads as
 _NLMSG_NOOP = 1
 _MARKER = netlink.request(_NLMSG_NOOP, netlink.NLM_F_ACK, 0, b"")  # acknowledged at once, under no lock
 
-Stamped = tuple[float, int, bytes]  # time.monotonic(), the socket's place, a datagram
+Timestamped = tuple[float, int, bytes]  # time.monotonic(), the socket's place, a datagram
 
 
 class Batch(NamedTuple):
-    datagrams: list[Stamped]  # each socket's are in order
-    lags: list[tuple[float, float]]  # when a probe was due, and when it was seen
+    datagrams: list[Timestamped]  # each socket's are in order
+    lags: list[tuple[float, float]]  # when a tick of the timer was due, and when it was seen
     waits: list[float]  # how long a marker lay behind a socket's backlog
 
 
 class _Loop:
-    def __init__(self, sockets: Sequence[socket.socket], lab: socket.socket) -> None:
+    def __init__(self, sockets: Sequence[socket.socket], lab: Pipe) -> None:
         self._sockets = {sock.fileno(): (place, sock) for place, sock in enumerate(sockets)}
         self._lab = lab
         self._batch = Batch([], [], [])
         self._marked: dict[int, float] = {}  # by descriptor, when its marker was queued
         self._unsent = memoryview(b"")
-        self._probe_due = time.monotonic() + PROBE_PERIOD_S
-        self._timer = system.periodic_timer(self._probe_due, PROBE_PERIOD_S)
+        self._tick_due = time.monotonic() + TICK_PERIOD_S
+        self._timer = system.periodic_timer(self._tick_due, TICK_PERIOD_S)
         self._poller = select.epoll()
         for fd in (*self._sockets, self._timer, lab.fileno()):
             self._poller.register(fd, select.EPOLLIN)
@@ -62,8 +63,8 @@ class _Loop:
                 if fd in self._sockets:
                     self._read(fd, now, _READS_A_TURN)
                 elif fd == self._timer:
-                    self._batch.lags.append((self._probe_due, now))
-                    self._probe_due += PROBE_PERIOD_S * _LENGTH.unpack(os.read(fd, 8))[0]
+                    self._batch.lags.append((self._tick_due, now))
+                    self._tick_due += TICK_PERIOD_S * _EXPIRIES.unpack(os.read(fd, _EXPIRIES.size))[0]
                 else:
                     called = True
             if called and not self._answer():
@@ -92,47 +93,34 @@ class _Loop:
     def _answer(self) -> bool:
         """Never waits for the lab. False once the lab is gone."""
         if not self._unsent:
-            if not self._lab.recv(1):
+            try:
+                self._lab.receive()
+            except EOFError:
                 return False
             for fd, _ in self._poller.poll(0):
                 if fd in self._sockets:
                     self._read(fd, time.monotonic(), 1 << 20)
             payload = marshal.dumps(tuple(self._batch))
             self._batch = Batch([], [], [])
-            self._unsent = memoryview(_LENGTH.pack(len(payload)) + payload)
-        self._unsent = self._unsent[self._lab.send(self._unsent, socket.MSG_DONTWAIT) :]
+            self._unsent = memoryview(Pipe.frame(payload))
+        self._unsent = self._lab.send_without_waiting(self._unsent)
         self._poller.modify(self._lab, select.EPOLLOUT if self._unsent else select.EPOLLIN)
         return True
 
 
-class Stamper:
+class Timestamper:
     """Takes the sockets over."""
 
     def __init__(self, sockets: Sequence[socket.socket]) -> None:
-        self._socket, theirs = socket.socketpair()
-
-        def work() -> None:
-            gc.disable()
-            os.setsid()  # where sessions are scheduled as groups, it no longer shares one with the routers
-            system.wake_promptly(PRIORITY)
-            _Loop(sockets, theirs).run()
-
-        self._pid = system.fork("rb-observer", work, keep=[sock.fileno() for sock in (*sockets, theirs)])
-        self.realtime = system.raise_priority(PRIORITY, self._pid)
-        for sock in (*sockets, theirs):
-            sock.close()
-        self._socket.settimeout(_ANSWER_WITHIN_S)
-        self._answers = self._socket.makefile("rb")
+        self._child = Child("observer", lambda lab: _Loop(sockets, lab).run(), sockets)
+        self.realtime = system.raise_priority(PRIORITY, self._child.pid)
 
     def collect(self) -> Batch:
         """All that the kernel had sent before this call, and was not collected yet."""
         try:
-            self._socket.send(b"?")
-            (length,) = _LENGTH.unpack(self._answers.read(_LENGTH.size))
-            return Batch(*marshal.loads(self._answers.read(length)))
-        except (OSError, EOFError, struct.error):
+            return Batch(*marshal.loads(self._child.ask()))
+        except LabError:
             raise LabError("the observer died or stopped answering, so route changes were missed") from None
 
     def close(self) -> None:
-        os.kill(self._pid, signal.SIGKILL)
-        os.waitpid(self._pid, 0)
+        self._child.close()

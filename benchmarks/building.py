@@ -1,7 +1,5 @@
 """Building mesh24 with no routers and tearing it down, against Mininet."""
 
-from routebench.backends.base import load_hosting
-from routerd.linux.sys import libc
 import multiprocessing
 import os
 import time
@@ -12,10 +10,12 @@ from typing import Any
 from benchmarks.figures import Figure, Target
 from benchmarks.runs import Bench, plan_of
 from routebench.backends import mininet
+from routebench.backends.base import load_hosting
 from routebench.errors import RoutebenchError
 from routebench.kernel import LabProcess
 from routebench.kernel.sys import system
 from routebench.model.plan import Plan
+from routerd.linux.sys import libc
 
 
 def _ours_s(bench: Bench, plan: Plan) -> float:

@@ -6,7 +6,6 @@ Both paths stand side by side and take turns. The sender hands the kernel a batc
 before the first link, and the kernel forwards them on the sender's core, so the time is that of forwarding.
 """
 
-from routerd.linux.sys import libc
 import json
 import os
 import socket
@@ -19,6 +18,7 @@ from typing import NamedTuple
 
 from routebench.errors import PrerequisiteError
 from routebench.kernel.sys import system
+from routerd.linux.sys import libc
 from routerd.linux.sys.ebpf.programs import why_unavailable
 from tests.daemon.network import wait_for
 from tests.dopt.chain import UDP_SEGMENT, build_chain

@@ -8,9 +8,8 @@ from typing import Any
 from routerd import sections
 from routerd.core.address import address_size, format_address
 from routerd.core.config import External, InterfaceConfig, RouterConfig
-from routerd.core.settings import SettingError, read
-from routerd.core.text import TextError, check_pasted, decode_text
 from routerd.core.errors import StartError
+from routerd.core.settings import SettingError, read
 
 CONFIG_VARIABLE = "ROUTERD_CONFIG"  # holds the text where there is no file
 

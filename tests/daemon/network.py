@@ -1,6 +1,5 @@
 """Hand-made networks for testing routerd without the harness."""
 
-from routerd.linux.sys import libc
 import functools
 import json
 import os
@@ -13,6 +12,7 @@ import pytest
 
 from routebench.kernel.hosts import NamespaceHost
 from routebench.kernel.sys import system
+from routerd.linux.sys import libc
 from tests.support import require, require_command
 
 ROUTERD = [sys.executable, "-m", "routerd.linux.main"]

@@ -13,9 +13,9 @@ from routebench.kernel.features import missing_features
 from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.settings import read
-from routerd.linux.sys.control_client import DEFAULT_SOCKET
 from routerd.linux.control import ControlServer, open_control_socket
 from routerd.linux.daemon import Daemon
+from routerd.linux.sys.control_client import DEFAULT_SOCKET
 from routerd.linux.sys.lines import connect
 from routerd.ospf import lsa_v2
 from routerd.ospf.lsa_body import ExternalBody

@@ -1,11 +1,11 @@
 """On real kernels: built-in routers through failures, and one beside FRR's eigrpd."""
 
-from routebench.backends.base import load_hosting
 import time
 from contextlib import contextmanager
 
 import pytest
 
+from routebench.backends.base import load_hosting
 from routebench.decode.capture import read_routing_packets
 from routebench.kernel import LabProcess
 from routebench.model.planner import plan_event, plan_runs

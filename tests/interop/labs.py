@@ -1,6 +1,5 @@
 """Labs of mixed routers, run side by side and compared with an all-FRR lab."""
 
-from routebench.backends.netns import HOSTING
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import networkx as nx
 
+from routebench.backends.netns import HOSTING
 from routebench.kernel import LabProcess
 from routebench.model.planner import plan_event, plan_runs
 from routebench.model.scenario import load_scenario

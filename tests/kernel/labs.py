@@ -1,6 +1,5 @@
 """Labs for the kernel tests. Commands run through the lab itself, so the tests need no root."""
 
-from routebench.backends.base import load_hosting
 import json
 import sys
 import tempfile
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from routebench.analysis.replay import measure
 from routebench.backends import netns
+from routebench.backends.base import load_hosting
 from routebench.kernel import LabProcess
 from routebench.kernel.features import missing_features
 from routebench.model.planner import plan_event, plan_runs

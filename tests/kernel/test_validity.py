@@ -129,7 +129,7 @@ def test_a_stalled_observer_makes_the_run_invalid(tmp_path):
         metrics = lab.metrics()
         health = lab.outcome().health
     assert metrics.status == "invalid"
-    assert "was stamped" in metrics.reason
+    assert "was timestamped" in metrics.reason
     assert health["observer_stall_s"]["worst"] > 0.6
 
 

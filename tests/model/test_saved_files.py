@@ -5,8 +5,8 @@ import unicodedata
 
 import pytest
 
-from routerd.linux.configfile import load_config
 from routerd.core.errors import StartError
+from routerd.linux.configfile import load_config
 from tests.model.helpers import names, plan_of, write
 
 NAMES = ["no", "1", "007", "1.10", "São Paulo", "null", "true", "1e3", "0x1F", "2020-01-01"]

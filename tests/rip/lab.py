@@ -1,9 +1,9 @@
 """Two routers on the kernel: r1 is ours, r2 is any implementation."""
 
-from routebench.backends.base import load_hosting
 import time
 from contextlib import contextmanager
 
+from routebench.backends.base import load_hosting
 from routebench.kernel import LabProcess
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario

@@ -3,7 +3,6 @@
 So it sees and kills only its own labs, whatever else runs on the machine.
 """
 
-from routerd.linux.sys import libc
 import errno
 import os
 import struct
@@ -14,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from routebench.kernel.sys import nft, rtnl, system
-from routerd.linux.sys import netlink
+from routerd.linux.sys import libc, netlink
 from tests.kernel.labs import processes
 
 _RTM_NEWNSID, _RTM_GETNSID, _NETNSA_NSID, _NETNSA_FD = 88, 90, 1, 3

@@ -1,20 +1,18 @@
 """Each router and station is a Mininet host, joined by our own links. The rest is routebench.kernel."""
 
-from collections.abc import Callable
-from routebench.kernel.hosts import Hosting
-from routebench.record.outcome import Outcome
 import os
 import shutil
 import subprocess
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from routebench import kernel
-from routebench.kernel.hosts import Lacking, require_extra
+from routebench.kernel.hosts import Hosting, Lacking, require_extra
 from routebench.kernel.require import require as require_kernel
 from routebench.model.plan import Plan, RouterPlan
+from routebench.record.outcome import Outcome
 
 __all__ = ["HOSTING", "check", "execute", "require"]
 

@@ -1,16 +1,15 @@
 """The default backend: each router and station is an anonymous network namespace."""
 
 from collections.abc import Callable
-from routebench.kernel.hosts import Hosting
-from routebench.record.outcome import Outcome
 from pathlib import Path
 from typing import Any
 
 from routebench import kernel
-from routebench.kernel.hosts import NamespaceHost
+from routebench.kernel.hosts import Hosting, NamespaceHost
 from routebench.kernel.require import require
 from routebench.kernel.sys import system
 from routebench.model.plan import Plan, RouterPlan
+from routebench.record.outcome import Outcome
 
 __all__ = ["HOSTING", "execute", "require"]
 

@@ -1,13 +1,8 @@
 """The harness's side of a lab: starts its process, calls it, and makes sure that it is gone."""
 
-from routebench.kernel.sys.child import start_module
-from routebench.kernel.hosts import Hosting
 import json
 import os
 import signal
-import socket
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -15,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from routebench.backends.base import load_backend
 from routebench.errors import LabError
-from routebench.kernel.sys.pipe import Pipe
+from routebench.kernel.hosts import Hosting
+from routebench.kernel.sys.child import start_module
 from routebench.model.plan import Event, Plan
 from routebench.model.timeline_header import timeline_header
 from routebench.record.layout import TIMELINE_FILE
@@ -44,7 +39,9 @@ class LabProcess:
     after `abort_all`.
     """
 
-    def __init__(self, plan: Plan, folder: Path, hosting: Hosting, progress: Callable[[float], None] = lambda t: None) -> None:
+    def __init__(
+        self, plan: Plan, folder: Path, hosting: Hosting, progress: Callable[[float], None] = lambda t: None
+    ) -> None:
         self.plan = plan
         self.folder = folder.resolve()
         self.reached = 0.0  # the last scenario time that the lab reported
@@ -56,7 +53,12 @@ class LabProcess:
         with (self.folder / LOG_FILE).open("ab") as log:
             # A session of its own keeps the terminal's Ctrl-C from the routers.
             self.launcher, self._pipe = start_module(
-                "routebench.kernel.process", str(os.getpid()), pids, stdout=log, stderr=log, start_new_session=True
+                "routebench.kernel.process",
+                str(os.getpid()),
+                pids,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
             )
         _open.add(self)
         try:

@@ -4,22 +4,20 @@ The trials send the lab's own requests, since those are what must work. For `doc
 what they made. A run does without that: importing pyroute2 takes longer than all the trials.
 """
 
-from routebench.kernel.sys.child import start_module
-from routebench.kernel.sys.child import pipe_to_parent
-from contextlib import closing, suppress
-from importlib import import_module
-from routerd.linux.sys import libc
-import json
 import os
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import closing, suppress
 from functools import cache
+from importlib import import_module
 
 from routebench.errors import LabError
 from routebench.kernel.network import shaping
 from routebench.kernel.sys import nft, rtnl, system
+from routebench.kernel.sys.child import pipe_to_parent, start_module
 from routebench.model.plan import Queue
+from routerd.linux.sys import libc
 
 NOT_TRIED = "not tried without namespaces"
 

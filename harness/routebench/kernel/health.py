@@ -26,7 +26,7 @@ class Limit:
 
 
 LIMITS = {
-    "stamp_error": Limit(0.05, 0.5, "a route change or an event was stamped {} late"),
+    "stamp_error": Limit(0.05, 0.5, "a route change or an event was timestamped {} late"),
     "observer_stall": Limit(0.5, 2.0, "the observer stood still for {}"),
     "event_lateness": Limit(0.5, 2.0, "an event or a router's start came {} late"),
     "timer_lateness": Limit(2.0, 2.0, "a router's timer fired {} late"),

@@ -1,20 +1,17 @@
 """What a kernel backend supplies: the places in which routers and stations live, as a `Hosting`."""
 
-from typing import NamedTuple
-from collections.abc import Callable
-from routerd.linux.sys import libc
 import os
 import subprocess
-from collections.abc import Mapping, Sequence
-from importlib import import_module
+from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from routebench.errors import PrerequisiteError
 from routebench.kernel.sys import system
 from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.base import Host
+from routerd.linux.sys import libc
 
 
 class Lacking(PrerequisiteError):

@@ -1,7 +1,5 @@
 """A lab on the kernel. It lives in a process of its own; `client.LabProcess` calls its public methods."""
 
-from typing import assert_never
-from routebench.record.timeline import LinkState
 import gc
 import select
 import subprocess
@@ -12,7 +10,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, assert_never
 
 from routebench.errors import LabError
 from routebench.kernel.awake import keep_cores_awake
@@ -32,7 +30,7 @@ from routebench.model.plan import Event, LinkEvent, Plan, RouterEvent, RouterPla
 from routebench.model.timeline_header import timeline_header
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.outcome import Outcome
-from routebench.record.timeline import Branch, TimelineWriter
+from routebench.record.timeline import Branch, LinkState, TimelineWriter
 from routebench.routers.base import Fleet, load_implementation
 
 # Real seconds.
@@ -202,7 +200,9 @@ class Lab:
                 else:
                     self._health.measure("event_lateness", self._apply(entry, due).after - due)
         self._last_event = time.monotonic()
-        if time.monotonic() > self._housekeeping_due + _LONGEST_DEFERRAL_S:  # a stream of events must not starve it
+        if (
+            time.monotonic() > self._housekeeping_due + _LONGEST_DEFERRAL_S
+        ):  # a stream of events must not starve it
             self._do_housekeeping()
 
     def apply(self, event: Event) -> None:

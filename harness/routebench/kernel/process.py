@@ -7,8 +7,6 @@
 Nothing has a name or a mount, so when these are gone so is every namespace, interface and rule.
 """
 
-from routebench.kernel.sys.child import pipe_to_parent
-from routerd.linux.sys import libc
 import os
 import resource
 import select
@@ -24,7 +22,9 @@ from routebench.errors import LabError, RoutebenchError
 from routebench.kernel.lab import Lab
 from routebench.kernel.require import lacking
 from routebench.kernel.sys import system
+from routebench.kernel.sys.child import pipe_to_parent
 from routebench.kernel.sys.pipe import Pipe
+from routerd.linux.sys import libc
 
 
 def _as_our_error(error: Exception, lab: Lab | None = None) -> RoutebenchError:

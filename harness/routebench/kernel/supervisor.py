@@ -1,12 +1,10 @@
 """One daemon's life: loaded ahead, released on time, stopped, killed, and watched throughout."""
 
-from typing import assert_never
-from routebench.model.plan import RouterAction
 import errno
 import os
 import time
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, assert_never
 
 from routebench.errors import LabError
 from routebench.kernel.clock import Clock
@@ -16,7 +14,7 @@ from routebench.kernel.network.wiring import Node
 from routebench.kernel.observe.observer import Observer
 from routebench.kernel.observe.samples import Meter
 from routebench.kernel.sys import rtnl
-from routebench.model.plan import Plan, RouterEvent, RouterPlan
+from routebench.model.plan import Plan, RouterAction, RouterEvent, RouterPlan
 from routebench.routers.base import Daemon
 from routerd.linux.sys import netlink
 from routerd.sections import is_switched_on

@@ -4,8 +4,6 @@ Names in the abstract namespace are open to all, so each end checks that the oth
 ending keeps another user from taking a name first.
 """
 
-from routerd.linux.sys import lines
-import json
 import os
 import re
 import secrets
@@ -15,10 +13,11 @@ import socket
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from routebench import errors
 from routebench.errors import InputError, RoutebenchError
+from routerd.linux.sys import lines
 from routerd.linux.sys.lines import peer_of
 
 INSIDE_VARIABLE = "ROUTEBENCH_LAB"  # set for the commands that run in a lab

@@ -9,8 +9,6 @@ A pid namespace cannot end until its processes are reaped. As the caller's own c
 up the lab's end for as long as the caller was suspended.
 """
 
-from routerd.linux.sys import libc
-import ctypes
 import os
 import select
 import signal
@@ -23,6 +21,7 @@ from typing import NamedTuple
 
 from routebench.kernel.sys import system
 from routebench.live.one_user import ignore_changes_of_user
+from routerd.linux.sys import libc
 
 _CANNOT_ENTER, _CANNOT_RUN, _NOT_FOUND = 125, 126, 127  # as env(1) has them
 _TERMINAL_SIGNALS = (signal.SIGINT, signal.SIGQUIT)  # these reach the command by themselves

@@ -4,11 +4,11 @@ tcpdump gives up when it cannot leave root. A seccomp filter makes those calls s
 grants nothing: outside the lab the process is the ordinary user throughout.
 """
 
-from routerd.linux.sys import libc
-from contextlib import suppress
-import ctypes
 import platform
 import struct
+from contextlib import suppress
+
+from routerd.linux.sys import libc
 
 # By machine: its AUDIT_ARCH, and the numbers of setuid, setgid and setgroups.
 _CALLS = {

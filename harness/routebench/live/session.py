@@ -1,10 +1,5 @@
 """One live lab: its process, its plan so far, and the rule for when it has converged."""
 
-from typing import assert_never
-from typing import Literal
-from routebench.kernel.supervisor import Phase
-from routebench.record.timeline import RouterState
-from routebench.backends.base import load_hosting
 import os
 import threading
 import time
@@ -13,8 +8,9 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, assert_never
 
+from routebench.backends.base import load_hosting
 from routebench.errors import (
     InputError,
     InvalidMeasurementError,
@@ -24,12 +20,14 @@ from routebench.errors import (
 )
 from routebench.kernel.client import LabProcess
 from routebench.kernel.health import HOLD_SETTING
+from routebench.kernel.supervisor import Phase
 from routebench.live.enter import Entrance
-from routebench.live.replay import LiveReplay, Reading
 from routebench.live.planning import LivePlanner
+from routebench.live.replay import LiveReplay, Reading
 from routebench.live.scratch import Scratch
 from routebench.model.plan import Plan
 from routebench.record.layout import TIMELINE_FILE
+from routebench.record.timeline import RouterState
 from routerd.core.address import format_address
 from routerd.core.settings import suggest
 from routerd.sections import read_settings

@@ -1,6 +1,5 @@
 """routerd as a Mininet node."""
 
-from routerd.linux.sys import libc
 import json
 import os
 import subprocess
@@ -19,10 +18,10 @@ from mininet.node import Node, Switch
 from routebench.errors import InputError, RoutebenchError
 from routebench.kernel.network import sysctls
 from routebench.kernel.sys import system
-from routerd.configfile import parse_config
-from routerd.linux.sys.control_client import DEFAULT_SOCKET, ControlError, ask
-from routerd.configfile import CONFIG_VARIABLE
+from routerd.configfile import CONFIG_VARIABLE, parse_config
 from routerd.core.errors import StartError
+from routerd.linux.sys import libc
+from routerd.linux.sys.control_client import DEFAULT_SOCKET, ControlError, ask
 
 _CONFIG_KEYS = ("router_id", "protocol", "family", "profile", "externals", "settings")
 _START_WITHIN_S, _STOP_WITHIN_S, _POLL_S = 60.0, 10.0, 0.02

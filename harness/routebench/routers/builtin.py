@@ -22,10 +22,10 @@ from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.base import Host
 from routebench.routers.process import ProcessHandle, children_of, end_of_log, with_cost
 from routerd import sections
-from routerd.core.settings import merge
 from routerd.configfile import as_written
-from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL
+from routerd.core.settings import merge
 from routerd.linux.sys.lines import Lines, Message, listen, peer_of
+from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL
 
 _PATIENCE = 30.0
 _LOG_PATIENCE = 2.0

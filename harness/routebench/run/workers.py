@@ -1,7 +1,5 @@
 """Runs on this machine, each in a fork of its own: one that is killed takes no other with it."""
 
-from routerd.linux.sys import libc
-import ctypes
 import gc
 import mmap
 import multiprocessing.connection
@@ -18,6 +16,7 @@ from routebench.record.layout import RESULT_FILE
 from routebench.record.run import RunRecord
 from routebench.run.execute import execute, record_failure
 from routebench.run.load import head_start_s
+from routerd.linux.sys import libc
 
 _TEARDOWN_PATIENCE_S = 60
 _SECONDS = struct.Struct("d")

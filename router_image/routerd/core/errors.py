@@ -3,5 +3,3 @@
 
 class StartError(Exception):
     """The daemon cannot run here. The message gives the fix."""
-
-

@@ -18,5 +18,3 @@ def format_table(rows: list[Row]) -> str:
     lines = [columns, *([_cell(row.get(column)) for column in columns] for row in rows)]
     widths = [max(len(line[number]) for line in lines) for number in range(len(columns))]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines) or "(none)"
-
-

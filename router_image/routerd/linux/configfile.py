@@ -1,17 +1,9 @@
 """Reads the configuration file from the disk. routerd/configfile.py parses it."""
 
 from routerd.configfile import parse_config
-import json
-import tomllib
-from collections import Counter
-from typing import Any
-
-from routerd import sections
-from routerd.core.address import address_size, format_address
-from routerd.core.config import External, InterfaceConfig, RouterConfig
-from routerd.core.settings import SettingError, read
-from routerd.core.text import TextError, check_pasted, decode_text
+from routerd.core.config import RouterConfig
 from routerd.core.errors import StartError
+from routerd.core.text import TextError, check_pasted, decode_text
 
 _SIZE_LIMIT = 1 << 25
 
@@ -30,5 +22,3 @@ def load_config(path: str) -> RouterConfig:
     except TextError as error:
         raise StartError(f"{path}:{error.line}: {error}") from None
     return parse_config(text, path)
-
-

@@ -1,20 +1,21 @@
 """The daemon's end of the control socket. A client asks one question, and only the daemon's own user may."""
 
-from routerd.linux.sys.control_client import is_trusted
 import errno
 import os
 import select
 import socket
 import stat
 
-from routerd.core.engine import Row
-from routerd.linux.daemon import Daemon
-from routerd.linux.sys.lines import Lines, Message, connect, listen, peer_of
 from routerd.core.errors import StartError
+from routerd.linux.daemon import Daemon
+from routerd.linux.sys.control_client import is_trusted
+from routerd.linux.sys.lines import Lines, Message, connect, listen
 
 READ_AND_WRITE = select.EPOLLIN | select.EPOLLOUT | select.EPOLLET
 _CLIENT_LIMIT = 16
 _REQUEST_LIMIT = 4096
+
+
 def answer(daemon: Daemon, topic: str) -> Message:
     rows = daemon.show(topic)
     if rows is None:
@@ -88,5 +89,3 @@ class ControlServer:
         del self._clients[client]
         self._daemon.poller.unwatch(client.socket.fileno())
         client.socket.close()
-
-

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, Any, Protocol, assert_never
 from routerd.bfd.packet import CONTROL as BFD_CONTROL
 from routerd.core.config import RouterConfig
 from routerd.core.engine import Row
+from routerd.core.errors import StartError
 from routerd.core.interface import Interface
 from routerd.core.messages import Channel, DataHeader, Note, Offload, Packet, RouteChange
 from routerd.linux.kernel import Kernel
 from routerd.linux.poller import Poller
 from routerd.linux.sockets import READS_A_TURN, Sockets
-from routerd.core.errors import StartError
 from routerd.linux.transport import LATE, Transport
 from routerd.router import Router
 

@@ -7,17 +7,15 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from routerd.configfile import CONFIG_VARIABLE, parse_config
 from routerd.core.config import RouterConfig
-from routerd.core.engine import Row
+from routerd.core.errors import StartError
+from routerd.core.table import format_table
 from routerd.linux import supervised
 from routerd.linux.configfile import load_config
-from routerd.configfile import CONFIG_VARIABLE, parse_config
-from routerd.core.table import format_table
-from routerd.linux.sys.control_client import DEFAULT_SOCKET, ControlError, ask
 from routerd.linux.standalone import Standalone
+from routerd.linux.sys.control_client import DEFAULT_SOCKET, ControlError, ask
 from routerd.linux.sys.lines import connect
-from routerd.core.errors import StartError
-
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,6 +1,5 @@
 """Writes the kernel's forwarding table: many routes a system call, each replaced in one step."""
 
-from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL
 import errno
 import socket
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from functools import lru_cache
 from routerd.core.address import Family, Prefix
 from routerd.core.messages import DISCARD, NextHop, RouteChange
 from routerd.linux.sys import netlink
-from routerd.linux.sys.netlink import RTMSG, U32, attribute
+from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL, RTMSG, U32, attribute
 
 _RT_SCOPE_UNIVERSE, _RT_SCOPE_NOWHERE = 0, 255
 _BATCH = 128  # so many errors fit the smallest receive buffer

@@ -12,10 +12,10 @@ from random import Random
 from typing import Any
 
 from routerd.core.config import RouterConfig
+from routerd.core.errors import StartError
 from routerd.linux.control import ControlServer, open_control_socket
 from routerd.linux.daemon import Daemon
 from routerd.linux.supervised import relax_collector
-from routerd.core.errors import StartError
 
 _SAVED_STATE = "ROUTERD_SAVED_STATE"  # from one process to the next, across a restart
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)

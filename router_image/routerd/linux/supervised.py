@@ -12,12 +12,12 @@ from random import Random
 from typing import Any
 
 from routerd.core.config import RouterConfig
+from routerd.core.errors import StartError
 from routerd.core.settings import read
-from routerd.linux.sys.control_client import DEFAULT_SOCKET
 from routerd.linux.control import READ_AND_WRITE, ControlServer, answer, open_control_socket
 from routerd.linux.daemon import Daemon
+from routerd.linux.sys.control_client import DEFAULT_SOCKET
 from routerd.linux.sys.lines import Lines, Message
-from routerd.core.errors import StartError
 
 _BACKLOG_LIMIT = 1 << 24
 _PATIENCE = 60.0

@@ -1,13 +1,14 @@
 """Each router is a container of routerd's image, joined by our own links. The rest is routebench.kernel.
 
-engine      reaching the Docker engine, and why not
-image       routerd's image; `base_image` makes its base without a registry
-containers  the hosts, in the lab's process
-manager      the process that boots the containers, runs commands in them, and removes them
-owners      labels, and what `routebench clean` removes
+engine.py      reaches the Docker engine, or says why it cannot
+image.py       routerd's image
+base_image.py  makes that image's base without a registry
+containers.py  the hosts, in the lab's process
+manager.py     the process that boots the containers, runs commands in them, and removes them
+owners.py      labels, and what `routebench clean` removes
+__main__.py    builds the image, for `make image`
 """
 
-from routebench.kernel.hosts import Hosting
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from pathlib import Path
 from routebench import kernel
 from routebench.backends.docker.containers import Containers, wait_for_manager
 from routebench.backends.docker.engine import check, connected
+from routebench.kernel.hosts import Hosting
 from routebench.kernel.require import require as require_kernel
 from routebench.model.plan import Plan
 from routebench.record.outcome import Outcome

@@ -1,12 +1,10 @@
 """The containers as the lab's process sees them. The manager talks to the engine, so no call here waits for
 it once they are up, and the SDK's threads stay out of the process that keeps time."""
 
-from routebench.kernel.sys.child import start_module
 import fcntl
 import os
 import socket
 import subprocess
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +13,7 @@ from typing import Any, NamedTuple
 from routebench.errors import LabError
 from routebench.kernel.hosts import NamespaceHost
 from routebench.kernel.sys import system
+from routebench.kernel.sys.child import start_module
 from routebench.kernel.sys.pipe import Pipe
 from routebench.model.plan import Plan, RouterPlan
 

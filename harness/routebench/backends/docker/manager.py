@@ -7,8 +7,6 @@ From the lab: (plan, folder); then (router, argv, log, env) and a socket for eac
 To the lab: a `Report`, or an error.
 """
 
-from routebench.kernel.sys.child import pipe_to_parent
-from routerd.linux.sys import libc
 import os
 import signal
 import socket
@@ -31,10 +29,11 @@ from routebench.backends.docker.containers import Report, shared_folder
 from routebench.backends.docker.engine import connected, explain
 from routebench.backends.docker.image import ensure_image
 from routebench.errors import RoutebenchError
-from routebench.kernel.sys import system
+from routebench.kernel.sys.child import pipe_to_parent
 from routebench.kernel.sys.pipe import Pipe
 from routebench.model.plan import Plan, RouterPlan
 from routebench.routers.process import ProcessHandle
+from routerd.linux.sys import libc
 from routerd.sections import read_settings
 
 _SIDE_BY_SIDE = 4

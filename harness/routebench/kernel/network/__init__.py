@@ -1,1 +1,9 @@
-"""The lab's links."""
+"""The lab's interfaces and links, and their faults.
+
+wiring.py   builds the hosts, interfaces, addresses and neighbours
+sysctls.py  each namespace's kernel settings
+shaping.py  a port's rate limit and its queue
+fabric.py   what lies between the routers: carrier, loss, black holes, failed routers
+delay.py    a detour for a delayed port, through netem or the relay
+relay.py    the process that holds frames back, where the kernel has no netem
+"""

@@ -5,13 +5,12 @@ to the other stub; on a LAN the stubs are ports of a bridge. Taking the stubs do
 every end, while the routers' own interfaces stay enabled and keep their addresses and routes.
 """
 
-from typing import assert_never
 import errno
 import socket
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, assert_never
 
 from routebench.kernel.network import shaping
 from routebench.kernel.network.delay import Delays

@@ -56,7 +56,9 @@ class _Line:
             if self._held_bytes > _MOST_BYTES_HELD:
                 self.dropped += 1
                 continue
-            due = timestamp - wall_minus_monotonic + delay + (self._uniform(-jitter, jitter) if jitter else 0.0)
+            due = (
+                timestamp - wall_minus_monotonic + delay + (self._uniform(-jitter, jitter) if jitter else 0.0)
+            )
             self._last_due = max(due, self._last_due)
             self._held_bytes += len(frame)
             self.held.append((self._last_due, frame))

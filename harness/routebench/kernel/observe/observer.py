@@ -1,4 +1,4 @@
-"""Puts the kernels' route changes and the lab's events into the timeline, in the order of their timestamps."""
+"""Puts the kernels' route changes and the lab's events into the timeline, in order of time."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
@@ -8,7 +8,7 @@ from typing import get_args
 
 from routebench.kernel.clock import Clock
 from routebench.kernel.health import Health
-from routebench.kernel.network.fabric import Moment, AnnouncedBy
+from routebench.kernel.network.fabric import AnnouncedBy, Moment
 from routebench.kernel.network.wiring import Network, Node
 from routebench.kernel.observe import timestamper
 from routebench.kernel.observe.tables import Hops, Table, forwarding_of
@@ -111,8 +111,8 @@ class Observer:
     def _time_of(self, moment: Moment, heard: dict[AnnouncedBy, list[float]]) -> float:
         """When a change took effect: at the kernel's first announcement after the request, if there is one.
 
-        `before` is too early if the request waited for the kernel's lock, and `after` too late if the lab then
-        lost the CPU. The announcement comes with the change, and before any router can act on it.
+        `before` is too early if the request waited for the kernel's lock, and `after` too late if the lab
+        then lost the CPU. The announcement comes with the change, and before any router can act on it.
         """
         if moment.announced_by is None:
             return moment.before

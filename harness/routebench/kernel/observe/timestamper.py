@@ -5,14 +5,10 @@ and writing wait until the lab collects. A timer among its sockets measures how 
 messages come faster than it reads them, it queues one of its own behind them, to measure how long they wait.
 """
 
-from routebench.kernel.sys.child import Child
-from routebench.kernel.sys.pipe import Pipe
 import errno
-import gc
 import marshal
 import os
 import select
-import signal
 import socket
 import struct
 import time
@@ -21,6 +17,8 @@ from typing import NamedTuple
 
 from routebench.errors import LabError
 from routebench.kernel.sys import system
+from routebench.kernel.sys.child import Child
+from routebench.kernel.sys.pipe import Pipe
 from routerd.linux.sys import netlink
 
 PRIORITY = 20

@@ -4,14 +4,13 @@
 threads, or a child that must outlive it.
 """
 
-import subprocess
-import sys
-from collections.abc import Sequence
 import gc
 import os
 import signal
 import socket
-from collections.abc import Callable, Iterable
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from routebench.errors import LabError
@@ -24,7 +23,7 @@ _ANSWER_WITHIN_S = 30.0
 def start_module(
     module: str, *arguments: str, pass_fds: Sequence[int] = (), **options: Any
 ) -> "tuple[subprocess.Popen[bytes], Pipe]":
-    """Run `python -m module`, which finds its end of the pipe with `pipe_to_parent`. `options` are Popen's."""
+    """Run `python -m module`, which gets its end from `pipe_to_parent`. `options` are Popen's."""
     ours, theirs = socket.socketpair()
     with theirs:
         process = subprocess.Popen(
@@ -42,7 +41,7 @@ def pipe_to_parent() -> Pipe:
 
 
 class Child:
-    """A fork that runs `work` with its end of the pipe, and dies with this process. It takes the sockets over."""
+    """A fork that runs `work` with its end of the pipe, takes the sockets over, and dies with its parent."""
 
     def __init__(
         self, role: str, work: Callable[[Pipe], None], sockets: Iterable[socket.socket] = ()

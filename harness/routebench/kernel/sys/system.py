@@ -1,17 +1,16 @@
 """Namespaces, forks, scheduling and timers, on top of routerd.linux.sys.libc."""
 
-from routerd.linux.sys import libc
-import ctypes
 import fcntl
 import os
 import platform
-import signal
 import struct
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from routerd.linux.sys import libc
 
 _MS_NOSUID_NODEV_NOEXEC, _MS_REC, _MS_SLAVE = 0xE, 0x4000, 0x80000
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}.get(platform.machine())

@@ -1,4 +1,4 @@
-"""A packet socket for the frames that arrive in the fabric, each with the kernel's timestamp. See packet(7)."""
+"""A packet socket for the frames that enter the fabric, with the kernel's timestamps. See packet(7)."""
 
 import socket
 import struct

@@ -9,9 +9,9 @@ from typing import Any
 from routebench.model.formats.clab import OWN_KEYS, OWN_MTU, OWN_NAME, OWN_TOPOLOGY
 from routebench.model.formats.graph import listing
 from routebench.model.plan import Impairment, LinkPlan, Plan, Port, RouterPlan
+from routerd.configfile import as_written
 from routerd.core.address import format_address
 from routerd.core.config import InterfaceConfig, RouterConfig
-from routerd.configfile import as_written
 
 IMAGE = "routebench/routerd"
 _NODE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")

@@ -10,15 +10,15 @@ from math import inf
 from time import monotonic
 
 from routerd.core.address import Address, is_link_local
+from routerd.core.errors import StartError
 from routerd.core.interface import Interface
 from routerd.core.messages import Channel, DataHeader, Packet
 from routerd.dopt.packet import HEADROOM
 from routerd.dopt.settings import Settings
+from routerd.linux.sockets import Sockets
 from routerd.linux.sys.ebpf.build import Unavailable
 from routerd.linux.sys.ebpf.programs import DATA_SENT, OWN_PACKET, Programs, Report
-from routerd.linux.sockets import Sockets
 from routerd.linux.sys.netlink import NDMSG, RTM_GETNEIGH, attributes
-from routerd.core.errors import StartError
 from routerd.linux.transport import Loop
 
 _IPV6_MINIMUM_MTU = 1280

@@ -1,6 +1,5 @@
 """As much of bpf(2) and of ELF as the datapath needs. libbpf would be a dependency for these few calls."""
 
-from routerd.linux.sys import libc
 import ctypes
 import errno
 import mmap
@@ -8,6 +7,8 @@ import os
 import struct
 from collections.abc import Mapping
 from contextlib import suppress
+
+from routerd.linux.sys import libc
 
 HASH, ARRAY, LRU_HASH, _RING = 1, 2, 9, 27  # map types
 _TC_CLASSIFIER = 3
@@ -21,7 +22,6 @@ _RECORD_BUSY, _RECORD_DISCARDED = 1 << 31, 1 << 30
 _SECTION = struct.Struct("<IIQQQQIIQQ")  # name, type, flags, address, offset, size, link, info, ...
 _SYMBOL_SIZE = 24
 _RELOCATION = struct.Struct("<QII")  # offset, type, symbol
-
 
 
 def _bpf(command: int, attributes: bytes) -> int:

@@ -16,8 +16,9 @@ import pytest
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt
 from scapy.layers.l2 import Ether
 
-from routerd.dopt.packet import decode
+from routerd.dopt.packet import HEADROOM, decode
 from routerd.linux.sys.ebpf import build as datapath_build
+from routerd.linux.sys.ebpf.programs import LONGEST_HEADER
 from tests.daemon.network import in_namespaces, network, wait_for
 from tests.dopt.chain import FULL_PAYLOAD, UDP_SEGMENT, build_chain
 from tests.dopt.labs import MODES
@@ -255,3 +256,7 @@ def test_the_program_is_compiled_once_into_the_cache_and_clang_is_named_when_mis
     assert "install clang" in build(str(tmp_path)).stderr
     assert "ELF" in build(os.environ["PATH"]).stdout
     assert "ELF" in build(str(tmp_path)).stdout
+
+
+def test_the_programs_have_room_for_the_longest_header():
+    assert LONGEST_HEADER == HEADROOM

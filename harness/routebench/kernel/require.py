@@ -8,7 +8,8 @@ from pathlib import Path
 
 from routebench.errors import InputError, PrerequisiteError
 from routebench.kernel.features import missing_features
-from routebench.kernel.traffic.pacing import Pacing, impairments
+from routebench.kernel.network.shaping import impairments
+from routebench.kernel.traffic.pacing import Pacing
 from routebench.kernel.traffic.sender import FIRST_SOURCE_PORT
 from routebench.model.plan import Plan
 from routebench.routers.base import load_implementation

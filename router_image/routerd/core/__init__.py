@@ -11,5 +11,7 @@ keys.py       authentication keys with lifetimes
 config.py     one router's configuration
 settings.py   reads plain data into validated dataclasses
 units.py      durations, rates and percentages as people write them
+errors.py     the errors that the `routerd` command reports
+table.py      the rows of `show` as a table of text
 text.py       a file's text, in the encodings that people save it in
 """

@@ -14,9 +14,9 @@ from typing import Any, Literal, NamedTuple, assert_never
 
 from routebench.kernel.network import shaping
 from routebench.kernel.network.delay import Delays
+from routebench.kernel.network.shaping import impairments
 from routebench.kernel.network.wiring import Network, link_group, stub_index
 from routebench.kernel.sys import nft, rtnl
-from routebench.kernel.traffic.pacing import impairments
 from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan, Port
 from routebench.record.timeline import LinkState
 

@@ -5,10 +5,11 @@ With `control_priority`, htb lies between the two. It limits nothing, and serves
 
 import socket
 import struct
+from collections.abc import Iterator
 
 from routebench.errors import LabError
 from routebench.kernel.sys import rtnl
-from routebench.model.plan import Impairment, LinkPlan, Plan, Port, Queue
+from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan, Port, Queue
 from routerd.linux.sys.netlink import attribute, request
 
 RTM_NEWQDISC, RTM_DELQDISC, RTM_NEWTCLASS, RTM_NEWTFILTER = 36, 37, 40, 44
@@ -41,6 +42,14 @@ _TCA_NETEM_RATE, _TCA_NETEM_RATE64, _TCA_NETEM_LATENCY64, _TCA_NETEM_JITTER64 = 
 _NETEM_PACKETS, _NETEM_MOST_JITTER_S = 1 << 20, 2.0
 _TICK_NS = 64
 _NO_LIMIT = 1 << 40  # bytes a second
+
+
+def impairments(plan: Plan) -> Iterator[tuple[int, Impairment]]:
+    """Each that the plan ever gives a port, with the port's index."""
+    yield from ((index, port.egress) for index, port in plan.port.items())
+    for event in plan.events:
+        if isinstance(event, LinkEvent):
+            yield from event.egress.items()
 
 
 def device_mtu(plan: Plan, port: Port) -> int:

@@ -1,11 +1,10 @@
 """How closely a plan's traffic must keep time. docs/traffic.md gives the reasons."""
 
-from collections.abc import Iterator
 from itertools import accumulate
 from math import inf
 
-from routebench.kernel.network.shaping import BURST_S, ETHERNET_HEADER, device_mtu
-from routebench.model.plan import Flow, Impairment, LinkEvent, LinkPlan, Plan
+from routebench.kernel.network.shaping import BURST_S, ETHERNET_HEADER, device_mtu, impairments
+from routebench.model.plan import Flow, LinkPlan, Plan
 
 # Real seconds.
 SAMPLE_S = 0.002  # a receiver looks at one packet of a flow in this time; the kernel counts the rest
@@ -15,14 +14,6 @@ _LONGEST_CATCH_UP_S = 0.05
 _ROUNDS_A_FRAME = 500  # rounds this close give a routing packet 0.1 points more chance at a full queue
 _MOST_WAKE_UPS, _MOST_PACKETS = 8_000, 60_000  # a second, for a sender that shares its core
 _SILENT_PACKETS = 20  # a Poisson stream pauses this long once in 500 million packets
-
-
-def impairments(plan: Plan) -> Iterator[tuple[int, Impairment]]:
-    """Each that the plan ever gives a port, with the port's index."""
-    yield from ((index, port.egress) for index, port in plan.port.items())
-    for event in plan.events:
-        if isinstance(event, LinkEvent):
-            yield from event.egress.items()
 
 
 def _frame_bits(flow: Flow) -> int:

@@ -8,12 +8,12 @@ import struct
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from routerd.dopt.packet import HEADROOM
 from routerd.linux.sys.ebpf import bpf
 from routerd.linux.sys.ebpf.build import Unavailable, object_code
 from routerd.linux.sys.netlink import NLM_F_ACK, NLM_F_CREATE, U32, Netlink, attribute
 
 DATA_SENT, HEADER_RIDDEN, OWN_PACKET = 1, 2, 3
+LONGEST_HEADER = 200  # in bytes, as datapath.c is compiled; dopt's HEADROOM must equal it
 
 _DATA_HEADER = struct.Struct("=QIHH")  # hash, port, MTU, size; then the header
 _REPORT = struct.Struct("=II6s2x")  # kind, ifindex, MAC; then the header
@@ -72,7 +72,7 @@ class Programs:
 
         self.ring = bpf.Ring(_RING_SIZE)
         kept(self.ring)
-        self._data_headers = kept(bpf.Map(bpf.HASH, U32.size, _DATA_HEADER.size + HEADROOM, interfaces))
+        self._data_headers = kept(bpf.Map(bpf.HASH, U32.size, _DATA_HEADER.size + LONGEST_HEADER, interfaces))
         externs: dict[str, bpf.Map | int] = {
             "reports": self.ring,
             "data_headers": self._data_headers,

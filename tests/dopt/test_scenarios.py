@@ -1,6 +1,5 @@
 """Whole scenarios on the kernel, with the stations' traffic. The studies are their long forms."""
 
-import ctypes
 import os
 import socket
 from pathlib import Path
@@ -10,9 +9,9 @@ from scapy.utils import RawPcapReader
 
 from routebench.analysis.replay import measure
 from routebench.errors import PrerequisiteError
-from routebench.kernel.sys.system import CLONE_NEWUSER
 from routebench.record.layout import TIMELINE_FILE
 from routerd.dopt.packet import decode
+from routerd.linux.sys import libc
 from tests.daemon.network import in_namespaces
 from tests.dopt.labs import MODES
 from tests.kernel.labs import records
@@ -34,7 +33,7 @@ def datapath(record):
 def give_up_the_hosts_rights():
     """The root of a user namespace builds labs, but may not load eBPF."""
     user, group = os.geteuid(), os.getegid()
-    assert ctypes.CDLL(None).unshare(CLONE_NEWUSER) == 0
+    libc.unshare(libc.CLONE_NEWUSER)
     for name, text in (("setgroups", "deny"), ("uid_map", f"0 {user} 1"), ("gid_map", f"0 {group} 1")):
         Path("/proc/self", name).write_text(text)
 

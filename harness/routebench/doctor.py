@@ -12,6 +12,7 @@ from importlib import import_module
 from routebench.kernel.features import NOT_TRIED, missing_features
 from routebench.kernel.hosts import Lacking
 from routebench.kernel.require import kernel_fix, read_sysctl
+from routebench.model.implementations import IMPLEMENTATIONS
 
 _SYSTEM_FOLDERS = ["/usr/sbin", "/sbin", "/usr/lib/frr"]
 _ANSWER_WITHIN_S = 30
@@ -99,8 +100,11 @@ def diagnose() -> list[Finding]:
         _netlink_buffer(),
         _finding("clang", *_run("clang", "--version"), "sudo apt install clang"),
         _ebpf(),
-        _finding("frr", *_run("zebra", "--version"), "sudo apt install frr"),
-        _finding("bird", *_run("bird", "--version"), "sudo apt install bird2"),
+        *(
+            _finding(name, *_run(each.program, "--version"), f"sudo apt install {each.package}")
+            for name, each in IMPLEMENTATIONS.items()
+            if each.program
+        ),
         _backend("mininet"),
         _backend("docker"),
     ]

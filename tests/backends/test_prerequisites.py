@@ -16,7 +16,7 @@ from routebench.errors import InputError
 from routebench.kernel.hosts import Lacking
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.routers.base import load_implementation
+from routebench.routers.base import load_driver
 from tests.cli.command import routebench
 
 
@@ -94,7 +94,7 @@ def test_a_machine_without_apt_is_told_to_name_a_base(monkeypatch, tmp_path):
 @pytest.mark.parametrize("impl", ["frr", "bird"])
 def test_the_other_routers_are_refused_in_containers(impl):
     with pytest.raises(InputError, match="does not run on the docker backend"):
-        load_implementation(impl).require(plan(protocols=["ospf"], impls=[impl]))
+        load_driver(impl).require(plan(protocols=["ospf"], impls=[impl]))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from routebench.errors import InputError
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.routers.base import load_implementation
+from routebench.routers.base import load_driver
 from routebench.routers.bird.configuration import Configuration
 from routebench.routers.bird.daemon import BirdDaemon
 from routebench.routers.frr.daemon import FrrDaemon, write_script
@@ -95,7 +95,7 @@ def test_what_is_not_honoured_is_recorded(impl, scenario, setting, instead, tmp_
 def test_a_run_that_ends_before_bird_can_finish_warns(at, warned, tmp_path):
     require_command("bird")
     plan = plan_of("bird", events=[{"at": at, "link": ["r1", "r2"], "do": "down"}])
-    warnings = load_implementation("bird").open_fleet(plan, tmp_path).warnings
+    warnings = load_driver("bird").open_fleet(plan, tmp_path).warnings
     assert any(f"the event at {at}" in warning for warning in warnings) == warned
 
 
@@ -140,5 +140,5 @@ def keyed(algorithm="md5", secret=SECRET, **more):
 )
 def test_what_cannot_work_is_refused_without_showing_the_key(impl, scenario, words):
     with pytest.raises(InputError, match=words) as refusal:
-        load_implementation(impl).require(plan_of(impl, **scenario))
+        load_driver(impl).require(plan_of(impl, **scenario))
     assert SECRET not in str(refusal.value)

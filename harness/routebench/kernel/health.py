@@ -6,11 +6,11 @@ from math import ceil, log
 from typing import Any
 
 from routebench.model.plan import Plan
+from routebench.model.protocols import hold_time
 from routerd.core.config import InterfaceConfig, RouterConfig
 from routerd.sections import is_switched_on, read_settings
 
 _ADVICE = "give the lab more CPU, run fewer jobs or lower the speed-up"
-HOLD_SETTING = {"rip": "timeout", "ospf": "dead", "eigrp": "hold", "dopt": "dead"}
 _SHORTEST_LAG_S, _LAG_STEP = 1e-6, 1.05
 _WARNING_SHARE = 0.2
 _STOLEN_WARNING = 0.1
@@ -50,7 +50,7 @@ AMOUNTS = {  # what is not a time: its limit, and the complaint
 
 def _hold_time(config: RouterConfig, interface: InterfaceConfig, offloaded: bool) -> float:
     """How long a neighbour may be silent. Without `offloaded`, in what the daemon itself sends."""
-    hold: float = getattr(read_settings(config, config.protocol, interface), HOLD_SETTING[config.protocol])
+    hold = hold_time(config, interface)
     if is_switched_on(config, "bfd", interface):
         bfd = read_settings(config, "bfd", interface)
         if offloaded or not bfd.can_offload:

@@ -31,7 +31,7 @@ from routebench.model.timeline_header import timeline_header
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.outcome import Outcome
 from routebench.record.timeline import Branch, LinkState, TimelineWriter
-from routebench.routers.base import Fleet, load_implementation
+from routebench.routers.base import Fleet, load_driver
 
 # Real seconds.
 DISORDER_S = 5.0
@@ -94,7 +94,7 @@ class Lab:
         fleets: dict[str, Fleet] = {}
         for router in plan.routers:
             if router.impl not in fleets:
-                fleets[router.impl] = load_implementation(router.impl).open_fleet(plan, self._folder)
+                fleets[router.impl] = load_driver(router.impl).open_fleet(plan, self._folder)
                 self._cleanup.callback(fleets[router.impl].close)
             node = self._network.routers[router.name]
             daemon = fleets[router.impl].daemon(router, node.host)

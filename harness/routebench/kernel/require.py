@@ -12,7 +12,7 @@ from routebench.kernel.network.shaping import impairments
 from routebench.kernel.traffic.pacing import Pacing
 from routebench.kernel.traffic.sender import FIRST_SOURCE_PORT
 from routebench.model.plan import Plan
-from routebench.routers.base import load_implementation
+from routebench.routers.base import load_driver
 
 _DESCRIPTORS_A_ROUTER, _DESCRIPTORS_BESIDE = 12, 100
 _MOST_PACKETS_A_SECOND = 2_000_000  # more than one core sends and forwards
@@ -115,4 +115,4 @@ def require(plan: Plan) -> None:
     _require_neighbor_table(plan)
     _require_descriptors(plan)
     for impl in dict.fromkeys(router.impl for router in plan.routers):
-        load_implementation(impl).require(plan)
+        load_driver(impl).require(plan)

@@ -19,18 +19,17 @@ from routebench.errors import (
     RoutebenchError,
 )
 from routebench.kernel.client import LabProcess
-from routebench.kernel.health import HOLD_SETTING
 from routebench.kernel.supervisor import Phase
 from routebench.live.enter import Entrance
 from routebench.live.planning import LivePlanner
 from routebench.live.replay import LiveReplay, Reading
 from routebench.live.scratch import Scratch
 from routebench.model.plan import Plan
+from routebench.model.protocols import hold_time
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.timeline import RouterState
 from routerd.core.address import format_address
 from routerd.core.settings import suggest
-from routerd.sections import read_settings
 
 _LOOK_EVERY_S = 0.25  # real; a look takes CPU from the routers, and no figure depends on when it is taken
 _LEAST_TIMEOUT_S = 60.0
@@ -52,8 +51,7 @@ def _longest_hold_time(plan: Plan) -> float:
         for router in plan.routers
         for interface in router.config.interfaces
     }
-    settings = (read_settings(config, plan.protocol, interface) for config, interface in distinct.values())
-    return float(max(getattr(each, HOLD_SETTING[plan.protocol]) for each in settings))
+    return max(hold_time(config, interface) for config, interface in distinct.values())
 
 
 def _router_state(phase: Phase | Literal["failed"]) -> RouterState:

@@ -14,7 +14,7 @@ from routerd.core.config import InterfaceConfig, RouterConfig
 class RoutingProtocol:
     name: str  # also that of its section in `settings`
     hold_setting: str  # the setting that says how long a neighbour may be silent
-    multicast_groups: tuple[int, ...]  # the rest of each address, under 224.0.0.0 and ff02::
+    multicast_groups: tuple[int, ...]  # the last byte of each, under 224.0.0.0 and ff02::
     families: tuple[Family, ...] = ("ipv4", "ipv6")
     settings_module: str | None = None  # where routerd has no engine for it: one with Settings and PROFILES
 

@@ -1,6 +1,6 @@
 """How a kernel backend drives whatever routes in a node.
 
-A module `routebench.routers.<impl>` has `require(plan)`, which raises `PrerequisiteError` or `InputError`
+An implementation's driver is a module with `require(plan)`, which raises `PrerequisiteError` or `InputError`
 before anything is built, and `open_fleet(plan, folder) -> Fleet`.
 """
 
@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, cast
 
+from routebench.model.implementations import IMPLEMENTATIONS
 from routebench.model.plan import ImplName, Plan, RouterPlan
 
 
@@ -79,11 +80,11 @@ class Fleet(Protocol):
     def close(self) -> None: ...
 
 
-class Implementation(Protocol):
+class Driver(Protocol):
     def require(self, plan: Plan) -> None: ...
 
     def open_fleet(self, plan: Plan, folder: Path) -> Fleet: ...
 
 
-def load_implementation(name: ImplName) -> Implementation:
-    return cast(Implementation, import_module(f"routebench.routers.{name}"))
+def load_driver(name: ImplName) -> Driver:
+    return cast(Driver, import_module(IMPLEMENTATIONS[name].driver))

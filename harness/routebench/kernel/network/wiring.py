@@ -13,6 +13,7 @@ from routebench.kernel.hosts import Hosts
 from routebench.kernel.network import shaping, sysctls
 from routebench.kernel.sys import rtnl, system
 from routebench.model.plan import LOOPBACK_INDEX, Impairment, LinkPlan, Plan, Port, RouterPlan
+from routebench.model.protocols import PROTOCOLS
 from routebench.routers.base import Host
 from routerd.core.address import Address, InterfaceAddress, parse_address
 
@@ -21,8 +22,7 @@ _STUB_INDEXES, _BRIDGE_INDEXES = 1 << 20, 2 << 20
 _LINK_LOCAL_LENGTH = 64
 _RTN_LOCAL = 2
 _READY_WITHIN_S = 30.0
-# The last byte of each protocol's groups, under 224.0.0.0 and ff02::. 22 is for membership reports.
-_GROUPS = {"rip": (9, 22), "ospf": (5, 6, 22), "eigrp": (10, 22), "dopt": (22,)}
+_MEMBERSHIP_REPORTS = 22  # the group of IGMPv3 and MLDv2
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def _groups(plan: Plan) -> list[tuple[Address, bytes]]:
     """Multicast groups take entries in the neighbour table too, whose limit the whole machine shares.
     Permanent entries do not count towards it."""
     base, mac = ("224.0.0.0", "01005e0000") if plan.family == "ipv4" else ("ff02::", "3333000000")
-    lasts = [bytes([last]) for last in _GROUPS[plan.protocol]]
+    lasts = [bytes([last]) for last in (*PROTOCOLS[plan.protocol].multicast_groups, _MEMBERSHIP_REPORTS)]
     return [(parse_address(base)[:-1] + last, bytes.fromhex(mac) + last) for last in lasts]
 
 

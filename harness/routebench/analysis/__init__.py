@@ -5,6 +5,7 @@ replay.py        measures a timeline, in one pass, with:
   forwarding.py    the judge: whether the tables deliver
   activity.py      activities and outages over the whole run
   convergence.py   what follows each event
+  pairs.py         which pairs of routers lost delivery, and for how long
   usage.py         what the routers spent and said, and what the traffic saw
 history.py       a run over time, for the report
 one_router.py    a run as one router saw it

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from math import inf
 
+from routebench.analysis.pairs import PairTally
 from routebench.record.reader import Record
 
 _DETECTIONS = ("carrier", "neighbor_down", "neighbor_up")
@@ -22,6 +23,9 @@ class EventOutcome:
     computation_s: float | None = None
     installation_s: float | None = None
     probe_outage_s: float | None = None
+    pairs_hit: int | None = None
+    lost_pair_s: float | None = None
+    pairs_cut_off: int | None = None
 
 
 @dataclass
@@ -32,6 +36,7 @@ class Aftermath:
     quiet_window: float | None  # None where only events change routes
     events: list[EventOutcome] = field(default_factory=list)
     closed: bool = False
+    pairs: PairTally = field(default_factory=PairTally)
     _outage_s: float = 0.0
     _loop_s: float = 0.0
     _last_change: float | None = None
@@ -69,6 +74,8 @@ class Aftermath:
         self.closed = True
         for event in self.events:
             event.outage_s, event.loop_s = self._outage_s, self._loop_s
+            event.pairs_hit, event.lost_pair_s = self.pairs.hit, self.pairs.lost_s
+            event.pairs_cut_off = self.pairs.cut_off
             if correct:
                 end = (
                     event.applied_s if self._last_change is None else max(self._last_change, event.applied_s)

@@ -4,6 +4,7 @@ Each running router that is connected to a destination is a source, and answers 
 route change needs a look at one router only, and a search for a loop through it.
 """
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -216,6 +217,10 @@ class Forwarding:
                 elif self._ends_nowhere(source, destination, None):
                     faults[source, destination] = "blackhole"
         return faults
+
+    def pairs_cut_off(self) -> int:
+        part = self._parts()
+        return len(part) ** 2 - sum(size**2 for size in Counter(part.values()).values())
 
     def routes(self) -> dict[str, dict[str, list[str]]]:
         """Next-hop routers, each named once. A discard route has none."""

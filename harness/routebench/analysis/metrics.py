@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from routebench.analysis.convergence import EventOutcome
     from routebench.analysis.replay import Replay
 
+# Raise it with any change that can give the same timeline another figure. A run without one has revision 1.
+METRICS_REVISION = 2
+
 Figure = float | None  # None for a value that was never reached, or was not measured
 
 
@@ -119,6 +122,21 @@ _TABLE = (
     Metric("propagation_s", of_event=lambda event: event.propagation_s),
     Metric("computation_s", of_event=lambda event: event.computation_s),
     Metric("installation_s", of_event=lambda event: event.installation_s),
+    Metric(
+        "pairs_hit",
+        lambda run: run.once_correct(run.pairs.hit),
+        lambda event: event.pairs_hit,
+        title="Pairs hit",
+        smallest_change=0.5,
+    ),
+    Metric(
+        "lost_pair_s",
+        lambda run: run.once_correct(run.pairs.lost_s),
+        lambda event: event.lost_pair_s,
+        title="Lost pair-seconds",
+        smallest_change=_TIMING_NOISE_S,
+    ),
+    Metric("pairs_cut_off", lambda run: run.pairs.cut_off, lambda event: event.pairs_cut_off),
     # These are not in the timeline: run/execute.py times them.
     Metric("setup_s"),
     Metric("teardown_s"),

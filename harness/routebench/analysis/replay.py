@@ -8,6 +8,7 @@ from routebench.analysis.activity import Activities
 from routebench.analysis.convergence import Aftermath, EventOutcome
 from routebench.analysis.forwarding import Forwarding, Verdict
 from routebench.analysis.metrics import METRICS, Figure
+from routebench.analysis.pairs import PairTally
 from routebench.analysis.usage import Usage
 from routebench.record.reader import Record, read_timeline
 from routebench.record.statuses import Status
@@ -80,6 +81,7 @@ class Replay:
         self._changes_now = 0
         self.route_changes: int = 0
         self.loop_s: float = 0.0
+        self.pairs: PairTally = PairTally()
 
     @property
     def _aftermath(self) -> Aftermath | None:
@@ -169,6 +171,11 @@ class Replay:
         self._judge()
         loops = self._forwarding.loops
         self.loop_s += (t - self._now) * loops
+        if self._activities and self._activities.first_correct is not None:
+            faults = self._forwarding.faults() if self._verdict.outage else {}
+            lost = {pair for pair, fault in faults.items() if fault != "stale"}
+            for tally in (self.pairs, *([self._aftermath.pairs] if self._aftermath else [])):
+                tally.elapse(t - self._now, lost, self._forwarding.pairs_cut_off())
         if self._aftermath:
             self._aftermath.elapse(self._now, t, *self._verdict, loops)
         if self._activities:

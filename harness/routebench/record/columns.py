@@ -3,6 +3,8 @@
 analysis/metrics.py says how each metric is measured.
 """
 
+PAIR_METRICS = ("pairs_hit", "lost_pair_s", "pairs_cut_off")
+
 RUN_KEYS = ("run", "scenario", "protocol", "impl", "backend", "seed")  # the swept keys follow these
 RUN_RESULTS = (
     "status",
@@ -35,6 +37,7 @@ RUN_RESULTS = (
     "duration_s",
     "speedup",
     "warnings",
+    *PAIR_METRICS,
 )
 _NOT_MEASURED = ("status", "reason", "family", "profile", "duration_s", "speedup", "warnings")
 RUN_METRICS = tuple(column for column in RUN_RESULTS if column not in _NOT_MEASURED)
@@ -49,4 +52,5 @@ EVENT_METRICS = (
     "computation_s",
     "installation_s",
     "probe_outage_s",
+    *PAIR_METRICS,
 )

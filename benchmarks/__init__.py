@@ -7,6 +7,7 @@ convergence.py      mesh24: link down, link up, cold start, memory, and what the
 large.py            10,000 externals; 250 routers
 building.py         build and tear down, against Mininet
 offline.py          the simulator, the analysis, and the route computation
+baseline.py         whole commands, beside those of an earlier commit
 spf.py              full against incremental route computation
 dopt_forwarding.py  forwarding with and without dopt's header
 """

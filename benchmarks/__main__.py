@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from benchmarks import building, convergence, dopt_forwarding, large, offline
+from benchmarks import baseline, building, convergence, dopt_forwarding, large, offline
 from benchmarks.figures import Figure, Target, as_markdown, describe_machine, write_csv
 from benchmarks.runs import Bench
 from routebench.errors import RoutebenchError
@@ -27,6 +27,7 @@ ROWS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "externals": large.externals,
     "dopt": forwarding,
     "sim": offline.simulator,
+    "demo": baseline.demo,
     "analysis": offline.analysis,
     "spf": offline.computation,
     "scale": large.paced,

@@ -5,6 +5,7 @@ The planner, the command line, `doctor` and the report take their lists from it.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 from routerd.core.address import Family
 
@@ -31,16 +32,25 @@ IMPLEMENTATIONS = {
         Implementation(
             "frr",
             "routebench.routers.frr",
-            {"ipv4": ("rip", "ospf", "eigrp"), "ipv6": ("rip", "ospf")},
+            {
+                "ipv4": ("rip", "ospf", "eigrp", "isis", "bgp", "babel"),
+                "ipv6": ("rip", "ospf", "isis", "bgp", "babel"),
+            },
             program="zebra",
             package="frr",
         ),
         Implementation(
             "bird",
             "routebench.routers.bird",
-            {"ipv4": ("rip", "ospf"), "ipv6": ("rip", "ospf")},
+            {"ipv4": ("rip", "ospf", "bgp", "babel"), "ipv6": ("rip", "ospf", "bgp", "babel")},
             program="bird",
             package="bird2",
         ),
     )
 }
+
+
+def default_implementation(protocol: str) -> str:
+    """The first that speaks it, in either family."""
+    speakers = (name for name, each in IMPLEMENTATIONS.items() if protocol in chain(*each.speaks.values()))
+    return next(speakers, BUILTIN)

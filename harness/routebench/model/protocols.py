@@ -14,7 +14,7 @@ from routerd.core.config import InterfaceConfig, RouterConfig
 class RoutingProtocol:
     name: str  # also that of its section in `settings`
     hold_setting: str  # the setting that says how long a neighbour may be silent
-    multicast_groups: tuple[int, ...]  # the last byte of each, under 224.0.0.0 and ff02::
+    multicast_groups: tuple[int, ...]  # what each adds to 224.0.0.0 or ff02::
     families: tuple[Family, ...] = ("ipv4", "ipv6")
     settings_module: str | None = None  # where routerd has no engine for it: one with Settings and PROFILES
 
@@ -26,6 +26,9 @@ PROTOCOLS = {
         RoutingProtocol("ospf", "dead", (5, 6)),
         RoutingProtocol("eigrp", "hold", (10,)),
         RoutingProtocol("dopt", "dead", (), families=("ipv6",)),
+        RoutingProtocol("isis", "hold", (), settings_module="routebench.model.settings.isis"),
+        RoutingProtocol("bgp", "hold", (), settings_module="routebench.model.settings.bgp"),
+        RoutingProtocol("babel", "hold", (0x10006,), settings_module="routebench.model.settings.babel"),
     )
 }
 sections.SECTIONS.update(

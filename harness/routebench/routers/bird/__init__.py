@@ -11,13 +11,13 @@ from routebench.errors import PrerequisiteError
 from routebench.model.plan import Plan
 from routebench.routers.bird.configuration import Configuration
 from routebench.routers.bird.daemon import BirdDaemon
-from routebench.routers.peer.daemon import PeerFleet, check_backend, find_program, program_version, routers_of
+from routebench.routers.peer.daemon import PeerFleet, check_backend, routers_of
 
 _OSPF_SETTLES_S = 10.0  # a hello, 5 s between two LSAs, and its ticks
 
 
 def _version() -> str:
-    version = program_version(find_program("bird", "bird2"))
+    version = BirdDaemon.installed().version("bird")
     if version.startswith("1."):
         raise PrerequisiteError(f"BIRD {version} is too old; run `sudo apt-get install bird2`")
     return version

@@ -1,6 +1,5 @@
 """One BIRD process. Its configuration, keys included, is a file that exists only in memory."""
 
-import os
 import re
 import subprocess
 from pathlib import Path
@@ -8,10 +7,12 @@ from pathlib import Path
 from routebench.model.plan import RouterPlan
 from routebench.routers.base import Host
 from routebench.routers.bird.configuration import PROTOCOL, Configuration
+from routebench.routers.installation import Installation
 from routebench.routers.peer.console import Dialect, Reply
-from routebench.routers.peer.daemon import Job, PeerDaemon, find_program
+from routebench.routers.peer.daemon import Job, PeerDaemon
 from routebench.routers.peer.messages import LogReader, mismatch
 
+_CONFIGURATION, _CONTROL = "/etc/bird/bird.conf", "/run/bird/bird.ctl"
 _LAST_LINE = re.compile(rb"^(\d{4}) .*\n", re.MULTILINE)
 _LINE_CODE = re.compile(r"^(\d{4}[- ]| )", re.MULTILINE)
 _FIRST_ERROR_CODE = 8000
@@ -51,25 +52,27 @@ class BirdDaemon(PeerDaemon):
 
     def __init__(self, router: RouterPlan, host: Host, logs: Path) -> None:
         super().__init__(router, host, logs)
-        self._file = os.memfd_create("bird.conf")
-        self._folder = os.open(self.sockets, os.O_PATH)  # its own path may be too long for a socket
         self._recovering = False
+
+    @staticmethod
+    def installed() -> Installation:
+        return Installation.chosen("bird", "bird2")
+
+    def programs(self) -> list[str]:
+        return ["bird"]
 
     def open_log(self) -> LogReader:
         return LogReader(self.log, _RULES, _unix_time)
 
     def _write_configuration(self) -> None:
-        text = Configuration(self.router).text(held=not self.released).encode()
-        os.ftruncate(self._file, 0)
-        os.pwrite(self._file, text, 0)
+        self.sandbox.write(_CONFIGURATION, Configuration(self.router).text(held=not self.released))
 
     def _starting(self, *options: str) -> Job:
         self._write_configuration()
-        control = self.sockets / "bird.ctl"
+        control = self.sandbox.path(_CONTROL)
         control.unlink(missing_ok=True)
-        ours = f"/proc/{os.readlink('/proc/self')}/fd"
-        paths = ["-c", f"{ours}/{self._file}", "-s", f"{ours}/{self._folder}/{control.name}"]
-        self.spawn("bird", [find_program("bird", "bird2"), "-f", *paths, *options])
+        paths = ["-c", _CONFIGURATION, "-s", _CONTROL]
+        self.spawn("bird", [self.installation.program("bird"), "-f", *paths, *options])
         yield from self.connecting("bird", control)
 
     def loading(self) -> Job:
@@ -110,8 +113,3 @@ class BirdDaemon(PeerDaemon):
             "bfd": "show bfd sessions",
         }
         return ("bird", commands[topic]) if topic in commands else None
-
-    def close(self) -> None:
-        super().close()
-        os.close(self._file)
-        os.close(self._folder)

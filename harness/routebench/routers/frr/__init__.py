@@ -2,7 +2,7 @@
 
 script.py                    the commands for each daemon, with BFD and externals
 ospf.py, rip.py, eigrp.py    those of each protocol
-daemon.py                    its processes, their private directories and their log
+daemon.py                    its processes, and their log
 """
 
 from pathlib import Path
@@ -10,21 +10,19 @@ from pathlib import Path
 from routebench.model.plan import Plan
 from routebench.routers.frr.daemon import FrrDaemon, write_script
 from routebench.routers.frr.ospf import loses_loopbacks
-from routebench.routers.peer.daemon import PeerFleet, check_backend, find_program, program_version, routers_of
+from routebench.routers.peer.daemon import PeerFleet, check_backend, routers_of
 
 
 def require(plan: Plan) -> None:
     check_backend(plan, "FRR")
     daemons = {name for router in routers_of(plan, "frr") for name in write_script(router).setup}
     for name in sorted(daemons):
-        find_program(name, "frr")
-    find_program("unshare", "util-linux")
-    find_program("mount", "mount")
+        FrrDaemon.installed().program(name)
 
 
 def open_fleet(plan: Plan, folder: Path) -> PeerFleet:
     fleet = PeerFleet(plan, folder, "frr", FrrDaemon)
-    fleet.versions["frr"] = program_version(find_program("zebra", "frr"))
+    fleet.versions["frr"] = FrrDaemon.installed().version("zebra")
     fleet.mechanisms["start"] = (
         "running and configured beforehand; release adds the interfaces to the protocol"
     )

@@ -14,19 +14,12 @@ from routebench.model.plan import RouterPlan
 from routebench.routers.base import Host
 from routebench.routers.frr import eigrp, ospf, rip
 from routebench.routers.frr.script import Script
+from routebench.routers.installation import Installation
 from routebench.routers.peer.console import Dialect, Reply
-from routebench.routers.peer.daemon import Job, PeerDaemon, find_program
+from routebench.routers.peer.daemon import Job, PeerDaemon
 from routebench.routers.peer.messages import LogReader, Rule, mismatch
+from routebench.routers.sandbox import ROUTING_CAPABILITIES, SYS_ADMIN
 
-# FRR's paths are compiled in, and it wants its user in the group frrvty. So each daemon has its own mounts.
-_PRIVATE_MOUNTS = """set -e
-"$1" -n --bind "$2" /var/run
-"$1" -n --bind /var/run/group /etc/group
-"$1" -n -t tmpfs tmpfs /var/tmp
-shift 2
-exec "$@"
-"""
-_GROUPS = "root:x:0:\nfrrvty:x:0:root\n"
 _GRACE_LSA_TIME = 0.1  # it gives no sign that its neighbours have been told
 
 _TOPICS = {
@@ -105,15 +98,21 @@ def _configure(lines: list[str]) -> list[str]:
 
 class FrrDaemon(PeerDaemon):
     dialect = Dialect(b"\0", _first_reply)
+    capabilities = ROUTING_CAPABILITIES | {SYS_ADMIN}  # without which its daemons refuse to start
     translate = staticmethod(write_script)
 
     def __init__(self, router: RouterPlan, host: Host, logs: Path) -> None:
         super().__init__(router, host, logs)
         self._script = write_script(router)
-        self._run_folder = self.sockets / "frr"
-        self._run_folder.mkdir(exist_ok=True)
-        (self.sockets / "group").write_text(_GROUPS)
-        (self.sockets / "zebra.conf").write_text("".join(f"{line}\n" for line in self._script.zebra_file))
+        self._run_folder = self.sandbox.path("/run/frr")
+        self.sandbox.write("/etc/frr/zebra.conf", "".join(f"{line}\n" for line in self._script.zebra_file))
+
+    @staticmethod
+    def installed() -> Installation:
+        return Installation.chosen("frr", "frr")
+
+    def programs(self) -> list[str]:
+        return list(write_script(self.router).setup)
 
     def open_log(self) -> LogReader:
         return LogReader(self.log, _RULES, _unix_time)
@@ -128,12 +127,10 @@ class FrrDaemon(PeerDaemon):
             "informational" if name.startswith("ospf") else "warnings",
         ]
         if name == "zebra":
-            options += ["--config_file", "/var/run/zebra.conf", "--v6-rr-semantics"]
+            options += ["--config_file", "/etc/frr/zebra.conf", "--v6-rr-semantics"]
         else:
             options += ["--config_file", "/dev/null"]
-        private = [find_program("unshare", "util-linux"), "--mount", "sh", "-c", _PRIVATE_MOUNTS, name]
-        private += [find_program("mount", "mount"), str(self.sockets)]
-        self.spawn(name, [*private, find_program(name, "frr"), *options])
+        self.spawn(name, [self.installation.program(name), *options])
 
     def _starting(self, names: list[str]) -> Job:
         for name in names:

@@ -5,8 +5,6 @@ another, and each call from the backend moves them on.
 """
 
 import dataclasses
-import os
-import shutil
 import subprocess
 import time
 from abc import ABC, abstractmethod
@@ -15,31 +13,19 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from routebench.errors import InputError, PrerequisiteError, RoutebenchError
+from routebench.errors import InputError, RoutebenchError
 from routebench.model.plan import ImplName, LinkEvent, Plan, RouterPlan
 from routebench.routers.base import Host
+from routebench.routers.installation import Installation
 from routebench.routers.peer.console import Console, Dialect
 from routebench.routers.peer.messages import LogReader
 from routebench.routers.peer.translation import Translation
 from routebench.routers.process import end_of_log, with_cost
+from routebench.routers.sandbox import ROUTING_CAPABILITIES, Sandbox
 
 Job = Iterator[None]
 _PATIENCE = 30.0
 _HUNG = 5.0
-_SEARCHED_TOO = ("/usr/sbin", "/sbin", "/usr/lib/frr", "/usr/libexec/frr")
-
-
-def find_program(name: str, package: str) -> str:
-    found = shutil.which(name, path=os.pathsep.join([os.environ.get("PATH", os.defpath), *_SEARCHED_TOO]))
-    if found is None:
-        raise PrerequisiteError(f"{name} is not installed; run `sudo apt-get install {package}`")
-    return found
-
-
-def program_version(path: str) -> str:
-    """Both print `NAME version X` first."""
-    done = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=_PATIENCE, check=False)
-    return (done.stdout + done.stderr).partition("\n")[0].rpartition(" ")[2]
 
 
 def routers_of(plan: Plan, impl: ImplName) -> list[RouterPlan]:
@@ -53,15 +39,16 @@ def check_backend(plan: Plan, product: str) -> None:
 
 class PeerDaemon(ABC):
     dialect: Dialect
+    capabilities = ROUTING_CAPABILITIES
 
     def __init__(self, router: RouterPlan, host: Host, logs: Path) -> None:
         self.router = router
         self.log = logs / f"{router.slug}.log"
-        self.sockets = logs / f"{router.slug}.run"
-        self.sockets.mkdir(mode=0o700, exist_ok=True)
+        self.installation = self.installed()
+        shown = [path for program in self.programs() for path in self.installation.shown(program)]
+        self.sandbox = Sandbox(host, router.slug, self.installation.root, shown, self.capabilities)
         self.consoles: dict[str, Console] = {}
         self.released = False
-        self._host = host
         self._secrets = self.translate(router).secrets
         self._reader = self.open_log()
         self._processes: dict[str, subprocess.Popen[bytes]] = {}  # those that should be running
@@ -77,6 +64,14 @@ class PeerDaemon(ABC):
     @staticmethod
     @abstractmethod
     def translate(router: RouterPlan) -> Translation: ...
+
+    @staticmethod
+    @abstractmethod
+    def installed() -> Installation: ...
+
+    @abstractmethod
+    def programs(self) -> Iterable[str]:
+        """Those that it will start. Only `router` and `installation` are set yet."""
 
     @abstractmethod
     def open_log(self) -> LogReader: ...
@@ -101,7 +96,7 @@ class PeerDaemon(ABC):
     # What their jobs use.
 
     def spawn(self, name: str, argv: Sequence[str]) -> None:
-        self._processes[name] = self._host.spawn(argv, self.log, {"TZ": "UTC"})
+        self._processes[name] = self.sandbox.spawn(argv, self.log)
 
     def is_spawned(self, name: str) -> bool:
         return name in self._processes
@@ -233,7 +228,7 @@ class PeerDaemon(ABC):
         """After `kill`."""
         for process in self._ending:
             process.wait()
-        shutil.rmtree(self.sockets, ignore_errors=True)
+        self.sandbox.close()
 
 
 class PeerFleet:

@@ -1,6 +1,7 @@
 """The system calls that Python 3.11 lacks, for routerd and the harness alike. They raise `OSError`."""
 
 import ctypes
+import errno
 import os
 import signal
 import struct
@@ -11,9 +12,12 @@ _timerfd_settime = _libc.timerfd_settime
 _ITIMERSPEC = struct.Struct("4l")
 _TFD_TIMER_ABSTIME = 1
 _PR_SET_PDEATHSIG, _PR_SET_NAME, _PR_SET_SECCOMP, _PR_SET_TIMERSLACK = 1, 15, 22, 29
+_PR_CAPBSET_DROP, _PR_SET_NO_NEW_PRIVS = 24, 38
+_MOUNT_SETATTR, _AT_FDCWD, _AT_RECURSIVE, _MOUNT_ATTR_RDONLY, _MNT_DETACH = 442, -100, 0x8000, 1, 2
 _SECCOMP_MODE_FILTER = 2
 _SECCOMP_INSTRUCTION_SIZE = 8
 CLONE_NEWNS, CLONE_NEWUSER, CLONE_NEWPID, CLONE_NEWNET = 0x20000, 0x10000000, 0x20000000, 0x40000000
+CLONE_NEWUTS = 0x4000000
 
 
 def _checked(result: int, call: str = "") -> int:
@@ -55,8 +59,33 @@ def unshare(flags: int) -> None:
     _checked(_libc.unshare(flags), "unshare")
 
 
-def mount(source: bytes | None, target: str, kind: bytes | None, flags: int) -> None:
-    _checked(_libc.mount(source, target.encode(), kind, ctypes.c_ulong(flags), None), f"mount {target}")
+def mount(source: bytes | None, target: str, kind: bytes | None, flags: int, options: bytes = b"") -> None:
+    result = _libc.mount(source, os.fsencode(target), kind, ctypes.c_ulong(flags), options or None)
+    _checked(result, f"mount {target}")
+
+
+def make_read_only(target: str, recursive: bool = True) -> None:
+    """mount_setattr(2), from Linux 5.12."""
+    attributes = struct.pack("4Q", _MOUNT_ATTR_RDONLY, 0, 0, 0)
+    flags = _AT_RECURSIVE if recursive else 0
+    syscall(_MOUNT_SETATTR, _AT_FDCWD, os.fsencode(target), flags, attributes, len(attributes))
+
+
+def change_root(mount_point: str) -> None:
+    """Make it the root of this mount namespace, and drop the old root."""
+    os.chdir(mount_point)
+    _checked(_libc.pivot_root(b".", b"."), "pivot_root")
+    _checked(_libc.umount2(b".", _MNT_DETACH), "umount")
+    os.chdir("/")
+
+
+def limit_capabilities(kept: frozenset[int]) -> None:
+    """Root's programs get no others from here on."""
+    for capability in set(range(64)) - kept:
+        result = _libc.prctl(_PR_CAPBSET_DROP, ctypes.c_ulong(capability), 0, 0, 0)
+        if ctypes.get_errno() != errno.EINVAL:  # this kernel has no such capability
+            _checked(result, "drop a capability")
+    _checked(_libc.prctl(_PR_SET_NO_NEW_PRIVS, *map(ctypes.c_ulong, (1, 0, 0, 0))))
 
 
 def enter_namespace(fd: int) -> None:

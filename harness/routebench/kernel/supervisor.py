@@ -50,7 +50,8 @@ class Supervisor:
         self.name = router.name
         self.daemon = daemon
         bfd = any(is_switched_on(router.config, "bfd", interface) for interface in router.config.interfaces)
-        self.meter = Meter(router.name, node, daemon, bfd)
+        isis = [port.name for port in router.ports] if plan.protocol in ("isis", "own") else []
+        self.meter = Meter(router.name, node, daemon, bfd, isis)
         self.phase: Phase = "absent"
         self.failed = False
         self._family = plan.family

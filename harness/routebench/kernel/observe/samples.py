@@ -3,20 +3,24 @@
 import os
 import time
 from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from routebench.kernel.health import Health
+from routebench.kernel.network.shaping import ETHERNET_HEADER
 from routebench.kernel.network.wiring import Node
 from routebench.kernel.sys import nft, rtnl, system
 from routebench.model.plan import LOOPBACK_INDEX
+from routebench.model.settings.isis import ISO_LLC_HEADER
 from routebench.record.timeline import TimelineWriter
 from routebench.routers.base import Daemon
 
 CONTROL_PROTOCOLS = (89, 88, 59)  # OSPF, EIGRP, and dopt's own packets, which hold nothing but its header
-CONTROL_UDP_PORTS = (520, 521, 3784, 4784)  # RIP, RIPng; BFD's control and multihop
+CONTROL_UDP_PORTS = (520, 521, 6696, 3784, 4784)  # RIP, RIPng; Babel; BFD's control and multihop
 
+_BGP_PORT = 179
 _ECHO_PORT = 3785
-_COUNTER = "control"
+_COUNTER, _FRAME_COUNTER = "control", "frames"
 _MEMORY_BUDGET_S = 0.005  # a sample: PSS walks the page tables, and holds up the router's page faults
 _BUSY_SHARE = 0.5  # of the cores
 _FEWEST_WAKE_UPS = 10
@@ -39,12 +43,25 @@ def _mean_wait(waited_s: float, wake_ups: int) -> float:
     return waited_s / max(wake_ups, _FEWEST_WAKE_UPS)
 
 
+def _isis_counter(interfaces: Sequence[str]) -> Iterator[bytes]:
+    """IS-IS is not IP, so it is counted as it leaves each interface. That hook came with Linux 5.16."""
+    yield nft.add_table(nft.NETDEV)
+    yield nft.add_counter(nft.NETDEV, _FRAME_COUNTER)
+    rule = nft.frame_payload_begins(ISO_LLC_HEADER) + nft.count_in(_FRAME_COUNTER)
+    for name in interfaces:
+        yield nft.add_chain(nft.NETDEV, f"sent-{name}", nft.EGRESS_HOOK, device=name)
+        yield nft.add_rule(nft.NETDEV, f"sent-{name}", rule)
+
+
 class Meter:
     """One router's totals, over all its processes and restarts."""
 
-    def __init__(self, name: str, node: Node, daemon: Daemon, bfd: bool) -> None:
+    def __init__(
+        self, name: str, node: Node, daemon: Daemon, bfd: bool, isis_interfaces: Sequence[str] = ()
+    ) -> None:
         self.name = name
         self._daemon = daemon
+        self._counts_frames = bool(isis_interfaces)
         self._readings: dict[int, tuple[float, float, int]] | None = None  # by pid; None while it is held
         self.cpu_s = self.waited_s = 0.0
         self.wake_ups = 0
@@ -52,15 +69,17 @@ class Meter:
             self._nft = nft.open_socket()
         leaving = nft.interface_is(nft.META_OIF, LOOPBACK_INDEX, nft.NOT_EQUAL)
         kinds = [*map(nft.protocol_is, CONTROL_PROTOCOLS), *map(nft.udp_port_is, CONTROL_UDP_PORTS)]
+        kinds += [nft.tcp_port_is(_BGP_PORT, offset) for offset in (0, 2)]
         requests = [
             nft.add_table(nft.INET),
             nft.add_counter(nft.INET, _COUNTER),
             nft.add_chain(nft.INET, "sent", nft.OUTPUT_HOOK),
             nft.set_rules(nft.INET, "sent", [kind + leaving + nft.count_in(_COUNTER) for kind in kinds]),
         ]
-        if (
-            bfd
-        ):  # an echo leaves by a packet socket, past the output hook: its neighbour counts it as it turns
+        if isis_interfaces:
+            requests += _isis_counter(isis_interfaces)
+        # An echo leaves by a packet socket, past the output hook: its neighbour counts it as it turns.
+        if bfd:
             requests += [
                 nft.add_chain(nft.INET, "echoed", nft.FORWARD_HOOK),
                 nft.set_rules(nft.INET, "echoed", [nft.udp_port_is(_ECHO_PORT) + nft.count_in(_COUNTER)]),
@@ -98,7 +117,12 @@ class Meter:
         self._readings = None
 
     def control_traffic(self) -> tuple[int, int]:
-        return nft.read_counter(self._nft, nft.INET, _COUNTER)
+        """Packets and bytes, with no Ethernet header."""
+        packets, size = nft.read_counter(self._nft, nft.INET, _COUNTER)
+        if self._counts_frames:
+            frames, frame_size = nft.read_counter(self._nft, nft.NETDEV, _FRAME_COUNTER)
+            return packets + frames, size + frame_size - frames * ETHERNET_HEADER
+        return packets, size
 
     def memory_mb(self) -> float | None:
         if self._readings is None:

@@ -14,7 +14,7 @@ from routerd.linux.sys import netlink
 from routerd.linux.sys.netlink import attribute
 
 INET, NETDEV, BRIDGE = 1, 5, 7
-INGRESS_HOOK, FORWARD_HOOK, OUTPUT_HOOK = 0, 2, 3
+INGRESS_HOOK, EGRESS_HOOK, FORWARD_HOOK, OUTPUT_HOOK = 0, 1, 2, 3
 META_IIF, META_OIF, META_L4PROTO = 4, 5, 16
 EQUAL, NOT_EQUAL, LESS = 0, 1, 2
 TABLE = "routebench"
@@ -27,7 +27,8 @@ _NESTED = 0x8000
 _VERDICT_REGISTER, _REGISTER = 0, 1
 _DROP, _ACCEPT = 0, 1
 _OBJECT_COUNTER = 1
-_TRANSPORT_HEADER = 2
+_LINK_HEADER, _TRANSPORT_HEADER = 0, 2
+_ETHERNET_HEADER_SIZE = 14
 _DRAWS = 10**9
 _NG_RANDOM, _BYTEORDER_HTON, _LIMIT_F_INV = 1, 1, 1
 _UDP_PORT_OFFSET, _UDP_PORT_SIZE, _UDP_HEADER_SIZE = 2, 2, 8  # of the destination port
@@ -85,7 +86,11 @@ def _meta(key: int) -> bytes:
 
 
 def _transport_bytes(offset: int, length: int) -> bytes:
-    place = {_PAYLOAD_BASE: _TRANSPORT_HEADER, _PAYLOAD_OFFSET: offset, _PAYLOAD_LEN: length}
+    return _bytes_at(_TRANSPORT_HEADER, offset, length)
+
+
+def _bytes_at(header: int, offset: int, length: int) -> bytes:
+    place = {_PAYLOAD_BASE: header, _PAYLOAD_OFFSET: offset, _PAYLOAD_LEN: length}
     return _expression("payload", _number(_PAYLOAD_DREG, _REGISTER) + _numbers(place))
 
 
@@ -104,6 +109,15 @@ def protocol_is(protocol: int) -> bytes:
 def udp_port_is(port: int) -> bytes:
     destination_port = _transport_bytes(_UDP_PORT_OFFSET, _UDP_PORT_SIZE)
     return protocol_is(socket.IPPROTO_UDP) + destination_port + _compare(EQUAL, port.to_bytes(_UDP_PORT_SIZE))
+
+
+def tcp_port_is(port: int, offset: int) -> bytes:
+    """`offset` is 0 for the source port and 2 for the destination port."""
+    return protocol_is(socket.IPPROTO_TCP) + _transport_bytes(offset, 2) + _compare(EQUAL, port.to_bytes(2))
+
+
+def frame_payload_begins(start: bytes) -> bytes:
+    return _bytes_at(_LINK_HEADER, _ETHERNET_HEADER_SIZE, len(start)) + _compare(EQUAL, start)
 
 
 def udp_payload_begins(start: bytes) -> bytes:

@@ -1,6 +1,6 @@
 """The `isis` section: one level-2 area with wide metrics (RFC 1195, 5305, 5308)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,7 +8,7 @@ from routebench.model.settings.externals import check_externals
 from routerd.core.config import InterfaceConfig, RouterConfig
 from routerd.core.settings import PER_INTERFACE, Between, Duration, SettingError
 
-LLC_HEADER = 3
+ISO_LLC_HEADER = b"\xfe\xfe\x03"  # before each IS-IS packet in an Ethernet frame
 _MOST_HELLOS_A_HOLD = 100
 _HIGHEST_PRIORITY = 127
 _REFRESH_MARGIN = 300
@@ -40,6 +40,10 @@ class Settings:
 
 _FAST = {"hello": "1s", "hold": "3s", "psnp_interval": "1s", "lsp_interval": "1s", "spf_interval": "0s"}
 PROFILES: dict[str, dict[str, Any]] = {"fast": _FAST, "subsecond": _FAST}
+
+
+def largest_lsp(mtus: Iterable[int]) -> int:
+    return min(mtus, default=0xFFFF) - len(ISO_LLC_HEADER)
 
 
 def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | None], Settings]) -> None:

@@ -1,6 +1,8 @@
 """BIRD 2 as a lab's router.
 
-configuration.py   its configuration, from the plan
+configuration.py   its configuration, from the plan, with OSPF and RIP
+bgp.py, babel.py   those protocols' part of it
+syntax.py          blocks and switches
 daemon.py          its process, its control socket and its log
 """
 

@@ -4,6 +4,8 @@ import hashlib
 from collections.abc import Iterable, Iterator
 
 from routebench.model.plan import RouterPlan
+from routebench.routers.bird import babel, bgp
+from routebench.routers.bird.syntax import block, for_connected, switch
 from routebench.routers.peer.translation import Translation, dotted
 from routerd.bfd.settings import Settings as BfdSettings
 from routerd.core.address import format_address
@@ -12,21 +14,13 @@ from routerd.core.keys import Key
 from routerd.ospf.settings import Settings as OspfSettings
 from routerd.rip.settings import Settings as RipSettings
 
-PROTOCOL = "routing"
+_NAME = "routing"
+PROTOCOL = f'"{_NAME}*"'  # a pattern for BIRD's commands and filters, since each BGP session has a name
 _NETWORK = {"point-to-point": "pointopoint", "broadcast": "broadcast", "nbma": "nonbroadcast"}
 _FIXED_IN_OSPF = {
     "ospf.lsa_throttle": "fixed: an LSA is originated at most every 5s, on a tick of 1s",
     "ospf.spf": "fixed: a full computation on a tick of 1s",
 }
-
-
-def _block(header: str, items: Iterable[str]) -> str:
-    body = "".join(f"{item};\n" for item in items)
-    return f"{header} {{\n{body}}}"
-
-
-def _switch(value: object) -> str:
-    return "yes" if value else "no"
 
 
 class Configuration(Translation):
@@ -35,36 +29,61 @@ class Configuration(Translation):
         self.graceful = False
         self._bfd: list[str] = []
         family = self.config.family
-        if self.config.protocol == "ospf":
-            self._variant, self._items = "ospf v2" if self.ipv4 else "ospf v3", list(self._ospf())
-        else:
-            self._variant, self._items = "rip" if self.ipv4 else "rip ng", list(self._rip())
+        self._protocols = {header: list(items) for header, items in self._routing()}
         # Connected and static routes win inside BIRD, so the kernel gets only what the protocol has learned.
-        learned = f'{family} {{ export where proto = "{PROTOCOL}"; }}'
+        learned = f"{family} {{ export where proto ~ {PROTOCOL}; }}"
+        multipath = [bgp.multipath(self)] if self.config.protocol == "bgp" else []
         self._others = [
             f"router id {dotted(self.config.router_id)};",
             'log "/dev/stderr" all;',
             'timeformat log "%s.%6f";',
             "protocol device {}",
-            _block("protocol direct", [family, "check link yes"]),
-            _block("protocol kernel", [learned, f"graceful restart {_switch(self.graceful)}"]),
+            block("protocol direct", [family, "check link yes"]),
+            block("protocol kernel", [learned, *multipath, f"graceful restart {switch(self.graceful)}"]),
         ]
         if self.config.externals:
             routes = map(self._external, self.config.externals)
-            self._others.append(_block("protocol static", [family, *routes]))
+            self._others.append(block("protocol static", [family, *routes]))
         if self._bfd:
-            self._others.append(_block("protocol bfd", self._bfd))
+            self._others.append(block("protocol bfd", self._bfd))
         self.account()
 
     def text(self, held: bool) -> str:
-        protocol = _block(f"protocol {self._variant} {PROTOCOL}", [f"disabled {_switch(held)}", *self._items])
-        return "\n".join([*self._others, protocol, ""])
+        protocols = [
+            block(f"protocol {header}", [f"disabled {switch(held)}", *items])
+            for header, items in self._protocols.items()
+        ]
+        return "\n".join([*self._others, *protocols, ""])
+
+    def _routing(self) -> Iterator[tuple[str, Iterable[str]]]:
+        protocol: str = self.config.protocol
+        if protocol == "ospf":
+            yield f"ospf {'v2' if self.ipv4 else 'v3'} {_NAME}", self._ospf()
+            return
+        if protocol == "rip":
+            yield f"{'rip' if self.ipv4 else 'rip ng'} {_NAME}", self._rip()
+            return
+        self.record_areas_and_tags()
+        if protocol == "babel":
+            yield f"babel {_NAME}", babel.protocol(self)
+            return
+        for interface in self.speakers:
+            bfd = list(self._use_bfd(interface))
+            for number, neighbor in enumerate(interface.neighbors, 1):
+                yield (
+                    f"bgp {_NAME}_{interface.name}_{number}",
+                    [*bgp.session(self, interface, neighbor), *bfd],
+                )
+        if not any(interface.neighbors for interface in self.speakers):
+            yield f"static {_NAME}", [self.config.family]  # something for `enable` to find
 
     def _external(self, external: External) -> str:
         target = f"via {format_address(external.forwarding)}" if external.forwarding else "blackhole"
         protocol = self.config.protocol
-        metric = f"ospf_metric{external.type}" if protocol == "ospf" else "rip_metric"
-        attributes = f"{metric} = {self.external_metric(external)}; {protocol}_tag = {external.tag};"
+        metric = {"ospf": f"ospf_metric{external.type}", "bgp": "bgp_med"}.get(protocol, f"{protocol}_metric")
+        attributes = f"{metric} = {self.external_metric(external)};"
+        if protocol in ("ospf", "rip"):
+            attributes += f" {protocol}_tag = {external.tag};"
         return f"route {external.prefix} {target} {{ {attributes} }}"
 
     def _use_bfd(self, interface: InterfaceConfig) -> Iterator[str]:
@@ -72,7 +91,7 @@ class Configuration(Translation):
         if settings:
             interval = self.nearest("bfd.interval", settings.interval, 1000, 3_600_000_000, "us")
             items = [f"interval {interval} us", f"multiplier {settings.multiplier}"]
-            self._bfd.append(_block(f'interface "{interface.name}"', items))
+            self._bfd.append(block(f'interface "{interface.name}"', items))
             yield "bfd yes"
 
     def _keys(self, keys: tuple[Key, ...], plain: str) -> Iterator[str]:
@@ -85,7 +104,7 @@ class Configuration(Translation):
         for key in keys:
             password = f"password {self._password(setting, key)}"
             name = "keyed md5" if key.algorithm == "md5" else key.algorithm.replace("-sha-", " sha")
-            yield password if True in kinds else _block(password, [f"id {key.id}", f"algorithm {name}"])
+            yield password if True in kinds else block(password, [f"id {key.id}", f"algorithm {name}"])
 
     def _password(self, setting: str, key: Key) -> str:
         text = self.secret(setting, key)
@@ -99,14 +118,14 @@ class Configuration(Translation):
     def _rip(self) -> Iterator[str]:
         settings: RipSettings = self.settings("rip")
         metrics = [
-            f'if source = RTS_DEVICE && ifname = "{interface.name}" then rip_metric = {interface.cost}'
+            for_connected(interface.name, f"rip_metric = {interface.cost}")
             for interface in self.config.interfaces
             if interface.cost
         ]
-        yield _block(self.config.family, ["import all", _block("export filter", [*metrics, "accept"])])
+        yield block(self.config.family, ["import all", block("export filter", [*metrics, "accept"])])
         yield f"ecmp yes limit {self.nearest('rip.max_paths', settings.max_paths, 1, 255, '')}"
         for interface in self.speakers:
-            yield _block(f'interface "{interface.name}"', self._rip_interface(interface))
+            yield block(f'interface "{interface.name}"', self._rip_interface(interface))
 
     def _rip_interface(self, interface: InterfaceConfig) -> Iterator[str]:
         settings: RipSettings = self.settings("rip", interface)
@@ -115,8 +134,8 @@ class Configuration(Translation):
             yield f"{name} time {self.nearest(f'rip.{name}', getattr(settings, name), 1, 86400)}"
         if settings.update < 1 and settings.timeout < 2:
             self.refuse("rip.timeout", "sends updates every 1s at best", "use 2s or more")
-        yield f"split horizon {_switch(settings.split_horizon)}"
-        yield f"poison reverse {_switch(settings.poisoned_reverse)}"
+        yield f"split horizon {switch(settings.split_horizon)}"
+        yield f"poison reverse {switch(settings.poisoned_reverse)}"
         yield from self._keys(settings.keys, "plaintext")
         yield from self._use_bfd(interface)
 
@@ -124,7 +143,7 @@ class Configuration(Translation):
         settings: OspfSettings = self.settings("ospf")
         self.not_honoured |= _FIXED_IN_OSPF
         export = "where source = RTS_STATIC" if self.config.externals else "none"
-        yield _block(self.config.family, ["import all", f"export {export}"])
+        yield block(self.config.family, ["import all", f"export {export}"])
         yield from ("tick 1", "ecmp yes limit 255", "merge external yes")
         restart = settings.graceful_restart
         self.graceful = restart.enabled
@@ -140,25 +159,25 @@ class Configuration(Translation):
             yield f"graceful restart {'aware' if restart.helper else 'no'}"
         areas = {interface.area for interface in self.config.interfaces}
         for area in sorted(areas | {0} if settings.virtual_links else areas):
-            yield _block(f"area {dotted(area)}", self._area(settings, area))
+            yield block(f"area {dotted(area)}", self._area(settings, area))
 
     def _area(self, settings: OspfSettings, area_id: int) -> Iterator[str]:
         area = settings.area(area_id)
         if area.stub:
-            yield from ("stub yes", f"summary {_switch(area.type == 'stub')}")
+            yield from ("stub yes", f"summary {switch(area.type == 'stub')}")
             cost = self.nearest("ospf.areas.default_cost", area.default_cost, 1, 0xFFFFFE, "")
             yield f"default cost {cost}"
         if area.ranges:
-            yield _block("networks", [f"{r.prefix}{'' if r.advertise else ' hidden'}" for r in area.ranges])
+            yield block("networks", [f"{r.prefix}{'' if r.advertise else ' hidden'}" for r in area.ranges])
         if any(each.cost is not None for each in area.ranges):
             self.record("ospf.areas.ranges.cost", "a range costs as much as the farthest network in it")
         for interface in (each for each in self.config.interfaces if each.area == area_id):
             if interface.name == "lo":  # as an interface it would always cost 0
-                yield _block(f"stubnet {self.router.loopback}", [f"cost {settings.cost(interface)}"])
+                yield block(f"stubnet {self.router.loopback}", [f"cost {settings.cost(interface)}"])
             else:
-                yield _block(f'interface "{interface.name}"', self._ospf_interface(interface))
+                yield block(f'interface "{interface.name}"', self._ospf_interface(interface))
         for link in (each for each in settings.virtual_links if each.area == area_id):
-            yield _block(f"virtual link {dotted(link.neighbor)}", self._adjacency(settings))
+            yield block(f"virtual link {dotted(link.neighbor)}", self._adjacency(settings))
 
     def _ospf_interface(self, interface: InterfaceConfig) -> Iterator[str]:
         settings: OspfSettings = self.settings("ospf", interface)
@@ -170,7 +189,7 @@ class Configuration(Translation):
         yield f"priority {interface.priority}"
         if poll := self.ospf_poll(interface):
             yield f"poll {poll}"
-            yield _block("neighbors", [f"{format_address(each)} eligible" for each in interface.neighbors])
+            yield block("neighbors", [f"{format_address(each)} eligible" for each in interface.neighbors])
         yield from self._adjacency(settings)
         yield from self._use_bfd(interface)
 

@@ -107,7 +107,7 @@ class BirdDaemon(PeerDaemon):
     def question(self, topic: str) -> tuple[str, str] | None:
         protocol = self.router.config.protocol
         commands = {
-            "neighbors": f"show {protocol} neighbors",
+            "neighbors": "show protocols" if protocol == "bgp" else f"show {protocol} neighbors",
             "routes": "show route",
             "database": "show ospf lsadb" if protocol == "ospf" else "show route all",
             "bfd": "show bfd sessions",

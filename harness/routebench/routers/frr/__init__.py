@@ -1,7 +1,8 @@
 """FRRouting 8.4 as a lab's router.
 
 script.py                    the commands for each daemon, with BFD and externals
-ospf.py, rip.py, eigrp.py    those of each protocol
+protocols.py                 chooses who writes those of the protocol:
+                             ospf.py, rip.py, eigrp.py, isis.py, bgp.py or babel.py
 daemon.py                    its processes, and their log
 """
 

@@ -12,8 +12,7 @@ from pathlib import Path
 
 from routebench.model.plan import RouterPlan
 from routebench.routers.base import Host
-from routebench.routers.frr import eigrp, ospf, rip
-from routebench.routers.frr.script import Script
+from routebench.routers.frr.protocols import TOPICS, write_script
 from routebench.routers.installation import Installation
 from routebench.routers.peer.console import Dialect, Reply
 from routebench.routers.peer.daemon import Job, PeerDaemon
@@ -22,21 +21,6 @@ from routebench.routers.sandbox import ROUTING_CAPABILITIES, SYS_ADMIN
 
 _GRACE_LSA_TIME = 0.1  # it gives no sign that its neighbours have been told
 
-_TOPICS = {
-    "ospfd": {"neighbors": "ip ospf neighbor", "routes": "ip ospf route", "database": "ip ospf database"},
-    "ospf6d": {
-        "neighbors": "ipv6 ospf6 neighbor",
-        "routes": "ipv6 ospf6 route",
-        "database": "ipv6 ospf6 database",
-    },
-    "ripd": {"neighbors": "ip rip status", "routes": "ip rip", "database": "ip rip"},
-    "ripngd": {"neighbors": "ipv6 ripng status", "routes": "ipv6 ripng", "database": "ipv6 ripng"},
-    "eigrpd": {
-        "neighbors": "ip eigrp neighbors",
-        "routes": "ip eigrp topology",
-        "database": "ip eigrp topology all",
-    },
-}
 _ADJACENCY = r"AdjChg: Nbr (?P<neighbor>[\d.]+).* on (?:[\d.]+%)?(?P<interface>\w+)\S* "
 _V2_HELLO = r"Packet (?P<neighbor>\S+) \[Hello:RECV\]: {} mismatch on (?P<interface>\w+)\S* "
 _V2_PACKET = r"interface (?P<interface>\w+)\S* {}.*ID:? (?P<neighbor>\S+)"
@@ -67,13 +51,6 @@ _RULES: list[Rule] = [
         _V2_PACKET.format(r"auth-type mismatch, local (?P<ours>\w+), rcvd (?P<theirs>\w+)"), "authentication"
     ),
 ]
-
-
-def write_script(router: RouterPlan) -> Script:
-    script = Script(router)
-    {"rip": rip, "ospf": ospf, "eigrp": eigrp}[router.config.protocol].write(script)
-    script.account()
-    return script
 
 
 def _first_reply(data: bytearray) -> Reply | None:
@@ -193,4 +170,4 @@ class FrrDaemon(PeerDaemon):
         daemon = self._script.daemon
         if topic == "bfd" and "bfdd" in self._script.setup:
             return "bfdd", "show bfd peers"
-        return (daemon, f"show {_TOPICS[daemon][topic]}") if topic in _TOPICS[daemon] else None
+        return (daemon, f"show {TOPICS[daemon][topic]}") if topic in TOPICS[daemon] else None

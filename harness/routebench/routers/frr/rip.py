@@ -24,9 +24,8 @@ def write(script: Script) -> None:
     # It also puts the prefixes of those that speak through this map, which ripd does not.
     for interface in script.config.interfaces:
         if interface not in script.speakers or not script.ipv4:
-            number = 1 + ["lo", *(port.name for port in script.ports)].index(interface.name)
             rule = [f"match interface {interface.name}", f"set metric {interface.cost or 1}"]
-            script.cost[interface.name] = block(f"route-map silent permit {number}", rule)
+            script.cost[interface.name] = block(f"route-map silent permit {script.number(interface)}", rule)
             script.add(script.cost[interface.name])
     script.add(block(header, [*router, "redistribute connected route-map silent"]))
     for interface in script.speakers:

@@ -10,7 +10,7 @@ from routerd.core.address import format_address
 from routerd.core.config import External, InterfaceConfig
 from routerd.core.keys import Key
 
-_DAEMONS = {"rip": ("ripd", "ripngd"), "ospf": ("ospfd", "ospf6d"), "eigrp": ("eigrpd", "eigrpd")}
+_IPV6_DAEMONS = {"rip": "ripngd", "ospf": "ospf6d"}  # the others serve both families
 ROUTE_MAP = "externals"
 
 
@@ -21,7 +21,8 @@ def block(header: str, lines: Iterable[str]) -> list[str]:
 class Script(Translation):
     def __init__(self, router: RouterPlan) -> None:
         super().__init__(router, "FRR")
-        self.daemon = _DAEMONS[self.config.protocol][not self.ipv4]
+        protocol = self.config.protocol
+        self.daemon = f"{protocol}d" if self.ipv4 else _IPV6_DAEMONS.get(protocol, f"{protocol}d")
         self.ip = "ip" if self.ipv4 else "ipv6"
         self.ports = (*router.ports, *([router.station.gateway] if router.station else []))
         self.setup: dict[str, list[str]] = {"zebra": [], self.daemon: []}  # by daemon; it sends no packet
@@ -35,6 +36,10 @@ class Script(Translation):
 
     def add(self, lines: Iterable[str], daemon: str | None = None) -> None:
         self.setup.setdefault(daemon or self.daemon, []).extend(lines)
+
+    def number(self, interface: InterfaceConfig) -> int:
+        """For its entry in a route map."""
+        return 1 + ["lo", *(port.name for port in self.ports)].index(interface.name)
 
     def bfd_profile(self, interface: InterfaceConfig) -> str | None:
         settings: BfdSettings | None = self.settings("bfd", interface)
@@ -64,16 +69,20 @@ class Script(Translation):
         self.add(block(f"key chain {interface.name}", lines))
         return interface.name
 
-    def redistribute(self, externals: Iterable[External]) -> list[str]:
+    def add_static_routes(self, externals: Iterable[External]) -> None:
+        for external in externals:
+            target = format_address(external.forwarding) if external.forwarding else "blackhole"
+            self.add([f"{self.ip} route {external.prefix} {target}"], "staticd")
+            self.record("externals", "it announces them from static routes, which its own table holds too")
+
+    def redistribute(self, externals: Iterable[External], command: str = "redistribute static") -> list[str]:
         """Externals become static routes, which a route map gives their attributes."""
         groups: defaultdict[tuple[str, ...], list[External]] = defaultdict(list)
         for external in externals:
             groups[self.attributes(external)].append(external)
-            target = format_address(external.forwarding) if external.forwarding else "blackhole"
-            self.add([f"{self.ip} route {external.prefix} {target}"], "staticd")
+            self.add_static_routes([external])
         if not groups:
             return []
-        self.record("externals", "it announces them from static routes, which its own table holds too")
         by_size = sorted(groups.items(), key=lambda group: len(group[1]))
         for number, (attributes, members) in enumerate(by_size, 1):
             match = []
@@ -81,13 +90,16 @@ class Script(Translation):
                 self.add(f"{self.ip} prefix-list group{number} permit {each.prefix}" for each in members)
                 match = [f"match {self.ip} address prefix-list group{number}"]
             self.add(block(f"route-map {ROUTE_MAP} permit {number}", [*match, *attributes]))
-        return [f"redistribute static route-map {ROUTE_MAP}"]
+        return [f"{command} route-map {ROUTE_MAP}"]
 
     def attributes(self, external: External) -> tuple[str, ...]:
         lines = [f"set metric {self.external_metric(external)}"]
-        if external.tag:
+        protocol: str = self.config.protocol
+        if protocol == "bgp":  # as BIRD does; the origin is compared before the metric
+            lines.append("set origin igp")
+        if external.tag and protocol in ("ospf", "rip"):
             lines.append(f"set tag {external.tag}")
-        if self.config.protocol == "ospf":
+        if protocol == "ospf":
             lines.append(f"set metric-type type-{external.type}")
             if external.forwarding and not self.ipv4:
                 lines.append(f"set forwarding-address {format_address(external.forwarding)}")

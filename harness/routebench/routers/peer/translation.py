@@ -14,6 +14,7 @@ from types import FunctionType, MethodType
 from typing import Any, NoReturn
 
 from routebench.errors import InputError
+from routebench.model.implementations import BUILTIN, default_implementation
 from routebench.model.plan import RouterPlan
 from routerd import sections
 from routerd.core.config import External, InterfaceConfig
@@ -94,9 +95,16 @@ class Translation:
         self.not_honoured.setdefault(setting, instead)
 
     def refuse(self, setting: str, problem: str, fix: str) -> NoReturn:
-        raise InputError(
-            f"router {self.router.name!r}, {setting}: {self.product} {problem}; {fix}, or use impl builtin"
-        )
+        if default_implementation(self.config.protocol) == BUILTIN:
+            fix += ", or use impl builtin"
+        raise InputError(f"router {self.router.name!r}, {setting}: {self.product} {problem}; {fix}")
+
+    def record_areas_and_tags(self) -> None:
+        """For a protocol that is given neither."""
+        if any(interface.area for interface in self.config.interfaces):
+            self.record("area", "the whole network is one area")
+        if any(external.tag for external in self.config.externals):
+            self.record("externals.tag", "it announces them with no tag")
 
     def nearest(self, setting: str, value: float, low: int, high: int, unit: str = "s") -> int:
         """`value`, in seconds or as a count, as the whole number of `unit` that comes closest."""

@@ -35,6 +35,11 @@ class Installation:
 
     def find(self, program: str) -> str | None:
         """Its path as a sandbox has it."""
+        # Two products have a babeld, and FRR's lies beside its zebra.
+        zebra = self.find("zebra") if (self.package, program) == ("frr", "babeld") else None
+        if zebra:
+            beside = str(Path(zebra).with_name(program))
+            return beside if os.access(self.root / beside.lstrip("/"), os.X_OK) else None
         if self.root == _THIS_MACHINE:
             found = shutil.which(program, path=os.pathsep.join([*os.get_exec_path(), *_FOLDERS]))
             return found and os.path.realpath(found)

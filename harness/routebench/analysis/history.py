@@ -1,6 +1,6 @@
 """A run over time, at a size that fits on a page."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
@@ -11,13 +11,13 @@ import numpy as np
 from routebench.analysis.forwarding import Forwarding
 from routebench.record.reader import Record, read_timeline
 
-_BINS = 600
+_MOST_CHANGES = 10_000
 _RATE_BINS = 120
 _SNAPSHOT_PAIRS = 60_000  # over all snapshots
 _MOST_SNAPSHOTS = 150
 _MOST_PAIRS_SHOWN = 200
 
-Series = list[tuple[float, float]]  # the end of each interval, and the mean rate in it
+Series = list[tuple[float, float, float]]  # the start and end of each interval, and the mean rate in it
 
 
 @dataclass
@@ -33,7 +33,7 @@ class History:
     header: Record
     periods: list[tuple[float, float, str]] = field(default_factory=list)  # waiting, loop, blackhole or stale
     snapshots: list[Snapshot] = field(default_factory=list)  # of the wrong states that lasted longest
-    changes: Counter[float] = field(default_factory=Counter)
+    changes: list[float] = field(default_factory=list)  # when routes changed
     happenings: list[Record] = field(default_factory=list)  # the event, link and router records
     rates: dict[str, Series] = field(default_factory=dict)
 
@@ -65,24 +65,40 @@ def _state(forwarding: Forwarding, started: bool) -> str:
 
 
 class _Totals:
-    """Turns the running totals of many routers or flows into one rate."""
+    """Turns the running totals of many routers or flows into one rate. Each counts from zero at the run's
+    start, so what was sent before the first reading belongs to the first interval."""
 
     def __init__(self, duration: float) -> None:
         self._least_gap = duration / _RATE_BINS * 0.9
-        self._readings: defaultdict[object, list[tuple[float, float]]] = defaultdict(list)
+        self._readings: defaultdict[object, list[tuple[float, float]]] = defaultdict(lambda: [(0.0, 0.0)])
 
     def add(self, source: object, t: float, total: float | None) -> None:
+        if total is None or t <= 0:
+            return
         readings = self._readings[source]
-        if total is not None and (not readings or t - readings[-1][0] >= self._least_gap):
-            readings.append((t, total))
+        if len(readings) > 1 and readings[-1][0] - readings[-2][0] < self._least_gap:
+            readings.pop()
+        readings.append((t, total))
 
     def series(self) -> Series:
-        sources = [np.array(readings).T for readings in self._readings.values() if len(readings) > 1]
+        for readings in self._readings.values():
+            # The last reading may follow the one before it closely, and the rate between them is noise.
+            if len(readings) > 2 and readings[-1][0] - readings[-2][0] < self._least_gap:
+                del readings[-2]
+        sources = [np.array(readings).T for readings in self._readings.values()]
         if not sources:
             return []
         times = max(sources, key=lambda source: source.shape[1])[0]
-        total = sum(np.interp(times, *source) for source in sources)
-        return list(zip(times[1:].tolist(), (np.diff(total) / np.diff(times)).tolist(), strict=True))
+        rates = np.diff(sum(np.interp(times, *source) for source in sources)) / np.diff(times)
+        return list(zip(times[:-1].tolist(), times[1:].tolist(), rates.tolist(), strict=True))
+
+
+def _thinned(times: list[float]) -> list[float]:
+    """To the microsecond where they are few enough, and otherwise as finely as fits."""
+    digits = 6
+    while len(distinct := dict.fromkeys(round(t, digits) for t in times)) > _MOST_CHANGES:
+        digits -= 1
+    return list(distinct)
 
 
 def read_history(path: Path) -> History:
@@ -93,7 +109,7 @@ def read_history(path: Path) -> History:
     def see(record: Record, route_changed: bool) -> None:
         t, kind = record["t"], record["kind"]
         if route_changed:
-            history.changes[round(int(t / duration * _BINS) * duration / _BINS, 6)] += 1
+            history.changes.append(t)
         elif kind in ("event", "link", "router"):
             history.happenings.append(record)
         elif kind == "sample":
@@ -115,6 +131,7 @@ def read_history(path: Path) -> History:
         if state not in ("correct", "waiting"):
             longest = max(period, key=lambda span: span[1] - span[0])
             candidates += ((span is longest, span[1] - span[0], span[0], span[1]) for span in period)
+    history.changes = _thinned(history.changes)
     history.rates = {name: series for name, total in totals.items() if (series := total.series())}
     most = min(_MOST_SNAPSHOTS, max(_SNAPSHOT_PAIRS // len(header["routers"]) ** 2, 4))
     chosen = {start: end for _, _, start, end in sorted(candidates, reverse=True)[:most]}

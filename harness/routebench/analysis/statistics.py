@@ -7,7 +7,6 @@ from math import comb, isfinite, nan, sqrt
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from routebench.analysis.metrics import NEVER_IS_WORST
 from routebench.record.columns import EVENT_METRICS, RUN_METRICS
@@ -77,6 +76,8 @@ def describe(values: Values, never_is_worst: bool) -> dict[str, float]:
     if len(ranked) and isfinite(ranked[-1]):
         mean, n = float(ranked.mean()), len(ranked)
         if n > 1:
+            from scipy.special import stdtrit  # slow to import
+
             margin = float(stdtrit(n - 1, (1 + CONFIDENCE) / 2) * ranked.std(ddof=1) / sqrt(n))
     low = max(mean - margin, 0.0) if isfinite(margin) else nan  # no metric is negative
     return dict(zip((*_STATISTICS, *_STATISTICS_OF_THE_MEAN), (*row, mean, low, mean + margin), strict=True))

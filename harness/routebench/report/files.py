@@ -1,11 +1,8 @@
 """The files that are derived from a result folder's runs: summary.csv, plots/ and report.html."""
 
-import io
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 
 from routebench.analysis.published import Published, set_beside
@@ -16,11 +13,14 @@ from routebench.record.results import Results
 from routebench.record.run import write_whole
 from routebench.record.tables import csv_text
 from routebench.report import plots
+from routebench.report.cells import varying_keys, with_event_columns
+from routebench.report.drawing import as_svg
 from routebench.report.explorer import Point, choose_points, explorer_data
 from routebench.report.page import Picture, render
+from routebench.report.png import write_png
 from routebench.report.wording import provenance
 
-_DOTS_AN_INCH = 110
+_WIDTH, _PHONE_WIDTH = 1020, 358
 
 
 def write_summary(results: Results, summary: pd.DataFrame, name: str = SUMMARY_FILE) -> None:
@@ -39,9 +39,7 @@ def _published(results: Results, summary: pd.DataFrame) -> Published | None:
     return set_beside(summary, figures) if figures and figures.exists() else None
 
 
-def _draw(
-    results: Results, summary: pd.DataFrame, swept: list[str], points: list[Point]
-) -> Iterator[plots.Plot | None]:
+def _draw(summary: pd.DataFrame, swept: list[str], points: list[Point]) -> Iterator[plots.Plot | None]:
     if swept:
         yield from plots.against_swept(summary, swept)
     else:
@@ -51,37 +49,30 @@ def _draw(
         caption = f"One run each{f', at {last.label}' if last.label else ''}: {', '.join(last.runs)}."
         yield plots.timelines(last.lanes, caption, last.label)
         yield plots.over_time(last.lanes, caption, last.label)
-    yield plots.phases(summary, [*swept, "protocol", "impl"])
+    yield plots.phases(summary, swept)
 
 
-def _save(plot: plots.Plot, folder: Path, footer: str) -> Picture:
-    footer += f"; at {plot.cell}" if plot.cell else ""
-    plot.figure.supxlabel(footer, x=0.005, ha="left", fontsize=8, color="#555")
-    svg = io.BytesIO()
-    plot.figure.savefig(
-        svg, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
-    )
-    plot.figure.set_layout_engine("none")  # it is laid out now, and that is most of the cost
-    plot.figure.savefig(folder / f"{plot.name}.png", dpi=_DOTS_AN_INCH, metadata={"Software": None})
-    (folder / f"{plot.name}.svg").write_bytes(svg.getvalue())
-    return Picture(plot.name, plot.caption, svg.getvalue())
+def _save(plot: plots.Plot, folder: Path, source: str) -> Picture:
+    drawing = plot.draw(_WIDTH, source)
+    write_whole(folder / f"{plot.name}.svg", svg := as_svg(drawing))
+    write_png(drawing, folder / f"{plot.name}.png")
+    return Picture(plot.name, plot.caption, svg, as_svg(plot.draw(_PHONE_WIDTH, source)))
 
 
-def write_report(results: Results) -> Path:
+def write_report(results: Results, progress: Callable[[str], None] = lambda step: None) -> Path:
+    """`progress` is told each step as it begins."""
+    progress("statistics")
     summary = summarize(results)
     write_summary(results, summary)
-    swept = [
-        key
-        for key in results.cell_keys
-        if key not in ("protocol", "impl") and results.runs[key].nunique() > 1
-    ]
-    points = choose_points(results, swept)
+    shown = with_event_columns(summary, results.cell_keys)
+    swept = [key for key in varying_keys(results) if key not in ("protocol", "impl")]
+    points = choose_points(results, swept, progress)
+    progress("plots")
     folder = results.folder / PLOTS_FOLDER
     folder.mkdir(exist_ok=True)
-    footer = f"{results.runs['scenario'].iloc[0]}: {provenance(results)}"
-    with matplotlib.rc_context(plots.STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # names in any script, of any length
-        pictures = [_save(plot, folder, footer) for plot in _draw(results, summary, swept, points) if plot]
+    source = f"{results.runs['scenario'].iloc[0]}: {provenance(results)}"
+    pictures = [_save(plot, folder, source) for plot in _draw(shown, swept, points) if plot]
+    progress("page")
     path = results.folder / REPORT_FILE
-    write_whole(path, render(results, summary, _published(results, summary), pictures, explorer_data(points)))
+    write_whole(path, render(results, shown, _published(results, summary), pictures, explorer_data(points)))
     return path

@@ -36,11 +36,12 @@ class Table:
 class Picture:
     name: str
     caption: str
-    svg: bytes
+    svg: str
+    phone_svg: str
 
-    @property
-    def address(self) -> str:
-        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
+
+def _address(svg: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 
 def _cell(row: Mapping[Any, Any] | None) -> Cell:
@@ -135,6 +136,7 @@ def render(
     environment = Environment(
         loader=PackageLoader("routebench.report"), autoescape=True, undefined=StrictUndefined
     )
+    environment.filters["address"] = _address
     return environment.get_template("report.html").render(
         title=runs["scenario"].iloc[0],
         description=results.description,

@@ -4,15 +4,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import assert_never, get_args
 
 from routebench.model import limits
+from routebench.model.conditions import Conditions
 from routebench.model.layers import check_ends, for_end, select
 from routebench.model.links import impair
-from routebench.model.plan import Event, Impairment, LinkEvent, LinkPlan, RouterAction, RouterEvent
-from routebench.model.schema import EventSpec
+from routebench.model.plan import Event, ExternalsAction, ExternalsEvent, Impairment, LinkAction, LinkEvent, LinkPlan, RouterAction, RouterEvent, RouterPlan
+from routebench.model.schema import IPV6_LEAST_MTU, EventSpec
 from routebench.model.topology import unknown_router
 from routebench.record.timeline import RouterState
 from routerd.core.settings import Place, SettingError, suggest
 
-_SET_KEYS = ("rate", "loss", "delay", "jitter", "cost")
+_SET_KEYS = ("rate", "loss", "delay", "jitter", "cost", "mtu")
 _WAYS_OUT = {
     "failed": "only 'recover' may follow 'fail'",
     "stopped": "only 'start' or 'fail' may follow 'stop'",
@@ -27,8 +28,9 @@ Target = str | tuple[LinkPlan, ...]
 class EventPlanner:
     """Takes events in order of time, since a `set` builds on the values before it."""
 
-    def __init__(self, starts: Mapping[str, float], links: Sequence[LinkPlan]) -> None:
-        self._starts = starts
+    def __init__(self, routers: Sequence[RouterPlan], links: Sequence[LinkPlan]) -> None:
+        self._routers = {router.name: router for router in routers}
+        self._starts = {router.name: router.start for router in routers}
         self._by_label: dict[str, list[LinkPlan]] = {}
         self._by_ends: dict[frozenset[str], list[LinkPlan]] = {}
         for link in links:
@@ -37,7 +39,7 @@ class EventPlanner:
         self.egress: dict[int, Impairment] = {}  # what earlier events set, by port index
 
     def targets(self, spec: EventSpec, place: Place) -> Sequence[Target]:
-        kind, other = ("router", "link") if spec.do in get_args(RouterAction) else ("link", "router")
+        kind, other = ("link", "router") if spec.do in get_args(LinkAction) else ("router", "link")
         if getattr(spec, kind) is None or getattr(spec, other) is not None:
             example = "router: r1" if kind == "router" else "link: [r1, r2]"
             raise SettingError(
@@ -48,13 +50,37 @@ class EventPlanner:
             raise SettingError((*place, "do"), f"'set' needs a value; add one of {', '.join(_SET_KEYS)}")
         if spec.do != "set" and given:
             raise SettingError((*place, given[0]), f"{given[0]!r} goes with 'do: set'; give it its own event")
+        _check_port_keys(spec, place)
         if spec.router:
             names = (name for word in spec.router for name in select(word, self._starts, (*place, "router")))
-            return list(dict.fromkeys(names))
+            routers = list(dict.fromkeys(names))
+            return self._announcers(routers, spec, place) if spec.do in get_args(ExternalsAction) else routers
         targets = [self._links(target, (*place, "link")) for target in spec.link or ()]
         ends = {port.router: None for links in targets for link in links for port in link.ports}
         check_ends(spec, place, ends, self._starts)
+        for link in (link for links in targets for link in links):
+            self._check_port(spec, link, place)
         return targets
+
+    def _announcers(self, names: list[str], spec: EventSpec, place: Place) -> list[str]:
+        """`all` stands for those that have externals."""
+        having = [name for name in names if self._routers[name].config.externals]
+        if not having or (having != names and "all" not in (spec.router or ())):
+            name = next(name for name in names if name not in having)
+            problem = f"{name!r} has no externals to {spec.do}; write routers: {{{name}: {{externals: 1}}}}"
+            raise SettingError((*place, "router"), problem)
+        return having
+
+    def _check_port(self, spec: EventSpec, link: LinkPlan, place: Place) -> None:
+        ends = [port.router for port in link.ports]
+        for key, name in (("end", spec.end), ("from", spec.sender)):
+            if name is not None and name not in ends:
+                problem = f"{name!r} is not an end of {link.label}; choose from {', '.join(ends)}"
+                raise SettingError((*place, key), problem)
+        if spec.end and not link.lan and spec.do in ("down", "blackhole"):
+            fix = "do: shutdown" if spec.do == "down" else f"from: {spec.end}"
+            problem = f"{link.label} is no LAN, so {spec.do!r} strikes both ends; remove 'end', or write {fix}"
+            raise SettingError((*place, "end"), problem)
 
     def _links(self, target: str | tuple[str, ...], place: Place) -> tuple[LinkPlan, ...]:
         if isinstance(target, str):
@@ -79,15 +105,37 @@ class EventPlanner:
 
     def event(self, spec: EventSpec, target: Target, at: float, place: Place) -> Event:
         if isinstance(target, str):
-            return RouterEvent(at, spec.do, target)
-        egress = {}
+            kind = ExternalsEvent if spec.do in get_args(ExternalsAction) else RouterEvent
+            return kind(at, spec.do, target)
+        egress, mtus = {}, {}
         for port in (port for link in target for port in link.ports if spec.do == "set"):
             values = for_end([(place, spec)], port.router, self._starts).values
             if not values.keys().isdisjoint(("rate", "loss", "delay", "jitter")):
                 egress[port.index] = impair(self.egress.get(port.index, port.egress), values, place)
+            if "mtu" in values:
+                if port.link_local and values["mtu"] < IPV6_LEAST_MTU:
+                    problem = f"IPv6 needs an MTU of {IPV6_LEAST_MTU} or more; raise it"
+                    raise SettingError((*place, "mtu"), problem)
+                mtus[port.index] = values["mtu"]
         self.egress.update(egress)
         label = target[0].label if len(target) == 1 else "-".join(port.router for port in target[0].ports)
-        return LinkEvent(at, spec.do, label, tuple(link.id for link in target), egress, spec.cost)
+        if spec.end or spec.sender:
+            label += f" at {spec.end}" if spec.end else f" from {spec.sender}"
+        links = tuple(link.id for link in target)
+        return LinkEvent(at, spec.do, label, links, egress, spec.cost, mtus, spec.end, spec.sender)
+
+
+def _check_port_keys(spec: EventSpec, place: Place) -> None:
+    if spec.end and spec.sender:
+        raise SettingError((*place, "from"), "'end' cuts a port both ways and 'from' one way; keep one")
+    if spec.sender and spec.do not in ("blackhole", "up"):
+        fix = f"write loss: {{{spec.sender}: 10%}}" if spec.do == "set" else "remove it"
+        raise SettingError((*place, "from"), f"'from' goes with 'do: blackhole' or 'up'; {fix}")
+    if spec.end and spec.do not in ("down", "blackhole", "up", "shutdown"):
+        fix = f"give values end by end, like mtu: {{{spec.end}: 1400}}" if spec.do == "set" else "remove it"
+        raise SettingError((*place, "end"), f"'end' goes with down, blackhole, shutdown or up; {fix}")
+    if spec.do == "shutdown" and not spec.end:
+        raise SettingError((*place, "do"), "'shutdown' disables one interface; name its router, like end: r1")
 
 
 def _times(spec: EventSpec, duration: float, place: Place) -> Iterator[float]:
@@ -110,13 +158,14 @@ def _times(spec: EventSpec, duration: float, place: Place) -> Iterator[float]:
 
 def plan_events(
     specs: Sequence[EventSpec],
-    starts: Mapping[str, float],
+    routers: Sequence[RouterPlan],
     links: Sequence[LinkPlan],
     duration: float,
     warn: Callable[[Place, str], None],
 ) -> tuple[Event, ...]:
     """Events at the same time keep the order of the file."""
-    planner = EventPlanner(starts, links)
+    planner = EventPlanner(routers, links)
+    starts = {router.name: router.start for router in routers}
     due: list[tuple[float, EventSpec, Target, Place]] = []
     for index, spec in enumerate(specs):
         place = ("events", index)
@@ -130,7 +179,7 @@ def plan_events(
     due.sort(key=lambda entry: entry[0])
     placed = [(planner.event(spec, target, at, place), place) for at, spec, target, place in due]
     _check_routers(((event, place) for event, place in placed if isinstance(event, RouterEvent)), starts)
-    _check_links(((event, place) for event, place in placed if isinstance(event, LinkEvent)), warn)
+    _warn_of_idle_events(placed, links, warn)
     return tuple(event for event, _ in placed)
 
 
@@ -167,13 +216,18 @@ def _check_routers(events: Iterable[tuple[RouterEvent, Place]], starts: Mapping[
             )
 
 
-def _check_links(events: Iterable[tuple[LinkEvent, Place]], warn: Callable[[Place, str], None]) -> None:
-    states: dict[int, str] = {}
-    warned = set()
+def _warn_of_idle_events(
+    events: Iterable[tuple[Event, Place]], links: Sequence[LinkPlan], warn: Callable[[Place, str], None]
+) -> None:
+    conditions, warned = Conditions(links, {}), set()
+    externals: dict[str, ExternalsAction] = {}
     for event, place in events:
-        if event.action == "set":
-            continue
-        if all(states.get(link, "up") == event.action for link in event.links) and place not in warned:
+        idle = False
+        if isinstance(event, LinkEvent) and event.action != "set":
+            idle = not conditions.apply(event).any_effect
+        elif isinstance(event, ExternalsEvent):
+            idle = externals.get(event.target, "announce") == event.action
+            externals[event.target] = event.action
+        if idle and place not in warned:
             warn(place, f"{event.action!r} at {event.at:g}s changes nothing: {event.target} is so already")
             warned.add(place)
-        states.update(dict.fromkeys(event.links, event.action))

@@ -16,8 +16,9 @@ from routerd.core.config import Profile, RouterConfig
 
 BackendName = Literal["netns", "mininet", "docker", "sim"]
 ImplName = str  # a key of implementations.IMPLEMENTATIONS
-LinkAction = Literal["down", "blackhole", "up", "set"]
+LinkAction = Literal["down", "blackhole", "up", "set", "shutdown"]
 RouterAction = Literal["fail", "recover", "stop", "start", "restart"]
+ExternalsAction = Literal["withdraw", "announce"]
 
 LOOPBACK_INDEX = 1
 
@@ -118,6 +119,9 @@ class LinkEvent:
     links: tuple[int, ...]  # several where the ends name parallel links
     egress: Mapping[int, Impairment] = field(default_factory=dict)  # `set`: whole new values, by port index
     cost: int | None = None  # `set`
+    mtus: Mapping[int, int] = field(default_factory=dict)  # `set`: by port index
+    end: str | None = None  # only this router's port
+    sender: str | None = None  # only what this router sends
 
 
 @dataclass(frozen=True)
@@ -127,7 +131,14 @@ class RouterEvent:
     target: str  # the router's name
 
 
-Event = LinkEvent | RouterEvent
+@dataclass(frozen=True)
+class ExternalsEvent:
+    at: float
+    action: ExternalsAction
+    target: str  # the router's name
+
+
+Event = LinkEvent | RouterEvent | ExternalsEvent
 
 
 @dataclass(frozen=True)
@@ -152,6 +163,7 @@ class Plan:
     swept: Mapping[str, Any] = field(default_factory=dict)  # key -> value, as written
     resolved: Mapping[str, Any] = field(default_factory=dict)  # this run as a scenario; JSON, no secrets
     warnings: tuple[str, ...] = ()
+    obstacles: tuple[str, ...] = ()  # why routing or delivery cannot work, where the scenario shows it
 
     @cached_property
     def router(self) -> dict[str, RouterPlan]:

@@ -101,8 +101,7 @@ def _plan_point(
     links, ends = plan_links(point)
     flows = plan_flows(point)
     drafts = draft_routers(point, ends, {name for flow in flows for name in (flow.source, flow.target)})
-    starts = {draft.plan.name: draft.plan.start for draft in drafts}
-    events = plan_events(spec.events, starts, links, spec.duration, point.warn)
+    events = plan_events(spec.events, [draft.plan for draft in drafts], links, spec.duration, point.warn)
     quiet_window = spec.quiet_window or (10.0 if spec.profile == "default" else 3.0)
     if len(spec.impl) > 1 and all("impl" in draft.layers.values for draft in drafts):
         raise SettingError(("impl",), "every router has an impl of its own; remove those, or this list")
@@ -216,7 +215,7 @@ def plan_event(plan: Plan, event: Mapping[str, Any], at: float, earlier: Sequenc
         spec = parse(EventSpec, data)
         if spec.every or spec.until is not None:
             raise SettingError((), "'every' and 'until' belong in a scenario; apply each event in turn")
-        planner = EventPlanner({router.name: router.start for router in plan.routers}, plan.links)
+        planner = EventPlanner(plan.routers, plan.links)
         for past in sorted([*plan.events, *earlier], key=lambda past: past.at):
             if isinstance(past, LinkEvent) and past.at <= at:
                 planner.egress.update(past.egress)

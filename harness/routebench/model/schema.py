@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from routebench.model import limits
 from routebench.model.document import TEXT_KEYS, Plain, as_text, native, scalar
 from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS
-from routebench.model.plan import LinkAction, RouterAction
+from routebench.model.plan import ExternalsAction, LinkAction, RouterAction
 from routebench.model.protocols import PROTOCOLS
 from routerd.core.address import Family
 from routerd.core.config import External, NetworkType, Profile
@@ -186,6 +186,7 @@ RateLimit = Annotated[float, BeforeValidator(_rate_limit)]
 Loss = Annotated[float, BeforeValidator(_quantity(parse_share, "0%", "100%"))]
 DottedId = Annotated[int, BeforeValidator(lambda value: parse_dotted_id(_single(value, "an ID")))]
 Cost = Annotated[int, _whole(1, 65535)]
+Mtu = Annotated[int, _whole(576, 65535)]
 Priority = Annotated[int, _whole(0, 255)]
 Seed = Annotated[int, _whole(0, 2**63 - 1)]
 Impl = Annotated[str, _one_of(IMPLEMENTATIONS)]
@@ -267,7 +268,7 @@ class LinkDefaults(Impairments):
     speed: ByEnd[Speed] | None = None
     cost: ByEnd[Cost] | None = None
     area: ByEnd[DottedId] | None = None
-    mtu: ByEnd[Annotated[int, _whole(576, 65535)]] | None = None
+    mtu: ByEnd[Mtu] | None = None
     priority: ByEnd[Priority] | None = None
     passive: ByEnd[Switch] | None = None
     network: Annotated[NetworkType, _choice(NetworkType)] | None = None
@@ -341,12 +342,15 @@ class ProbeSpec(FlowSpec):
 
 class EventSpec(Impairments):
     at: Time
-    do: Annotated[Any, _choice(LinkAction, RouterAction)]
+    do: Annotated[Any, _choice(LinkAction, RouterAction, ExternalsAction)]
     link: Annotated[list[Any], BeforeValidator(_link_targets)] | None = None
     router: Names | None = None
     every: Span | None = None
     until: Time | None = None
     cost: Cost | None = None
+    mtu: ByEnd[Mtu] | None = None
+    end: Name | None = None
+    sender: Name | None = Field(default=None, alias="from")
 
 
 class ScenarioSpec(Heading):

@@ -7,11 +7,13 @@ Every record has `t`, in scenario seconds, and `kind`. Records may be written up
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 TIMELINE_FORMAT = 1
 
 LinkState = Literal["up", "down", "blackhole"]
+# down: no carrier. blackhole: carrier, but nothing passes to or from this port. shutdown: disabled.
+PortState = Literal["up", "down", "blackhole", "shutdown"]
 # running: its protocol is released; a restart does not leave this state.
 # stopped: no daemon, but the kernel forwards by what is left in its table. Every router begins so.
 # failed: it forwards nothing, and its table is empty without any `route` record.
@@ -19,6 +21,17 @@ RouterState = Literal["running", "stopped", "failed"]
 Branch = tuple[int | None, str | None]  # link, next-hop router; None where the kernel's names no such thing
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+class PortCondition(NamedTuple):
+    """One end of a link. A packet passes if both ports are `up` and the sender is not muted, but for loss."""
+
+    state: PortState
+    muted: bool  # what it sends is lost, while it still hears
+    loss: float  # of what it sends, as a fraction of 1
+    rate: float | None
+    mtu: int
+    cost: int | None  # None: the protocol's default
 
 
 class NamedEvent(Protocol):
@@ -43,11 +56,19 @@ class TimelineWriter:
         self._file.write(_encode({"t": round(t, 7), "kind": kind, **fields}) + "\n")
 
     def event(self, t: float, event: NamedEvent) -> None:
-        """`t` is when it took effect. Write it before the `link` and `router` records that follow from it."""
+        """`t` is when it took effect. Write it before the records that follow from it."""
         self._write(t, "event", at=event.at, event=event.action, target=event.target)
 
     def link(self, t: float, link: int, state: LinkState) -> None:
         self._write(t, "link", link=link, state=state)
+
+    def port(self, t: float, link: int, router: str, condition: PortCondition) -> None:
+        """Whenever any part of its condition changes, after the `link` record of the same event."""
+        self._write(t, "port", link=link, router=router, **condition._asdict())
+
+    def externals(self, t: float, router: str, announced: bool) -> None:
+        """Every router begins by announcing its externals. A restart or a failure does not change this."""
+        self._write(t, "externals", router=router, announced=announced)
 
     def router(self, t: float, router: str, state: RouterState) -> None:
         self._write(t, "router", router=router, state=state)

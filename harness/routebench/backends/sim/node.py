@@ -9,7 +9,7 @@ from random import Random
 from typing import TYPE_CHECKING, assert_never
 
 from routebench.model.plan import LOOPBACK_INDEX, RouterPlan
-from routebench.record.timeline import Branch
+from routebench.record.timeline import Branch, PortCondition
 from routerd.core.address import Address, InterfaceAddress, Prefix
 from routerd.core.engine import Row
 from routerd.core.interface import Interface
@@ -46,6 +46,7 @@ class Node:
         self._branches: dict[NextHop, Branch] = {}
         self._wake_at = inf
         self._boots = 0
+        self._announces = True
         self._should_run = False
         self._stopping = False
         self._saved: Row | None = None
@@ -75,6 +76,8 @@ class Node:
         self._boots += 1
         seed = f"{self._simulation.plan.seed}/{self.plan.slug}/{self._boots}"
         self.router = Router(self.plan.config, Random(seed))
+        if not self._announces:
+            self.router.set_externals(self._agenda.now, announced=False)
         inherited = [RouteChange(*route) for route in self.table.items()]
         self.router.start(self._agenda.now, self.interfaces.values(), inherited, self._saved)
         self._saved = None
@@ -109,12 +112,16 @@ class Node:
         for index in list(self.data_headers):
             self._set_data_header(index, None)
 
-    def set_carrier(self, index: int, up: bool) -> None:
-        self._change_interface(replace(self.interfaces[index], up=up))
-
-    def set_cost(self, index: int, cost: int) -> None:
+    def set_condition(self, index: int, condition: PortCondition) -> None:
         old = self.interfaces[index]
-        self._change_interface(replace(old, config=replace(old.config, cost=cost)))
+        up, config = condition.state in ("up", "blackhole"), replace(old.config, cost=condition.cost)
+        self._change_interface(replace(old, up=up, mtu=condition.mtu, config=config))
+
+    def set_externals(self, announced: bool) -> None:
+        self._announces = announced
+        if self.router:
+            self.router.set_externals(self._agenda.now, announced)
+            self.settle()
 
     def _change_interface(self, interface: Interface) -> None:
         self.interfaces[interface.index] = interface

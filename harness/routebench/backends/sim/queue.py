@@ -32,6 +32,9 @@ class Bottleneck:
         self._advance(now)
         self.rate = rate / 8 if rate else inf
 
+    def set_mtu(self, mtu: int) -> None:
+        self._burst = mtu + ETHERNET_HEADER
+
     def set_inflow(self, now: float, bytes_a_second: float, size: float, idle_gaps: float) -> None:
         """`idle_gaps` is that of `arrivals.idle_gaps`."""
         self._advance(now)

@@ -10,7 +10,8 @@ from routebench.backends.sim.agenda import Agenda
 from routebench.backends.sim.node import Node, ip_size
 from routebench.backends.sim.traffic import Traffic
 from routebench.backends.sim.wire import Wire
-from routebench.model.plan import Event, LinkEvent, Plan, RouterEvent
+from routebench.model.conditions import Conditions
+from routebench.model.plan import Event, ExternalsEvent, LinkEvent, Plan, RouterEvent
 from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local, is_multicast
 from routerd.core.messages import Note, Packet
@@ -29,6 +30,7 @@ class Simulation:
         self.after_step: Callable[[str], object] | None = None
         self._prefix_text = cache(str)
         self.nodes = {router.name: Node(self, router) for router in plan.routers}
+        self._conditions = Conditions.of(plan)
         self.wires: dict[int, Wire] = {}
         for link in plan.links:
             ends = [Wire(self.nodes[port.router], port, link, plan.seed) for port in link.ports]
@@ -67,10 +69,13 @@ class Simulation:
     def apply(self, event: Event) -> None:
         self.timeline.event(self.now, event)
         if isinstance(event, LinkEvent):
-            for link in event.links:
-                self._apply_to_link(event, link)
+            self._apply_to_links(event)
         elif isinstance(event, RouterEvent):
             self._apply_to_router(event)
+        elif isinstance(event, ExternalsEvent):
+            announced = event.action == "announce"
+            self.timeline.externals(self.now, event.target, announced)
+            self.nodes[event.target].set_externals(announced)
         else:
             assert_never(event)
         self.traffic.paths_changed()
@@ -91,27 +96,15 @@ class Simulation:
             case _:
                 assert_never(event.action)
 
-    def _apply_to_link(self, event: LinkEvent, link: int) -> None:
-        wires = [self.wires[port.index] for port in self.plan.links[link].ports]
-        carrier: bool | None  # None leaves it as it is
-        match event.action:
-            case "down" | "blackhole" | "up":
-                self.timeline.link(self.now, link, event.action)
-                for wire in wires:
-                    wire.state = event.action
-                carrier = event.action != "down"
-            case "set":
-                carrier = None
-            case _:
-                assert_never(event.action)
-        for wire in wires:
-            index = wire.port.index
-            if index in event.egress:
-                wire.impair(self.now, event.egress[index])
-            if event.cost is not None:
-                wire.node.set_cost(index, event.cost)
-            if carrier is not None:
-                wire.node.set_carrier(index, carrier)
+    def _apply_to_links(self, event: LinkEvent) -> None:
+        changes = self._conditions.apply(event)
+        changes.record(self.now, self.timeline)
+        for index, egress in event.egress.items():
+            self.wires[index].impair(self.now, egress)
+        for port, condition in changes.ports.items():  # all of them, before any router can send
+            self.wires[port.index].set_condition(condition)
+        for port, condition in changes.ports.items():
+            self.nodes[port.router].set_condition(port.index, condition)
 
     def send(self, node: Node, packet: Packet, size: int) -> None:
         wire = self.wires.get(packet.interface)

@@ -136,10 +136,10 @@ class Traffic:
         node = self._simulation.nodes[flow.source]
         while node.name != flow.target and len(hops) < HOP_LIMIT:
             hop = self.next_hop(node, flow, stream)
-            if hop is None or hop[0].state == "down":
+            if hop is None or not hop[0].has_carrier or flow.size > hop[0].mtu:
                 break
             hops.append(hop)
-            if not hop[0].reaches(hop[1]):
+            if not hop[0].reaches(hop[1]) or not hop[0].fits(flow.size, hop[1]):
                 break
             node = hop[1].node
         return _Stream(account, hops, node.name == flow.target and not node.failed)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from routebench.backends.sim.queue import ETHERNET_HEADER, Bottleneck
 from routebench.model.plan import Impairment, LinkPlan, Port
-from routebench.record.timeline import LinkState
+from routebench.record.timeline import PortCondition, PortState
 
 if TYPE_CHECKING:
     from routebench.backends.sim.node import Node
@@ -19,7 +19,9 @@ class Wire:
     def __init__(self, node: Node, port: Port, link: LinkPlan, seed: int) -> None:
         self.node = node
         self.port = port
-        self.state: LinkState = "up"
+        self.state: PortState = "up"
+        self.muted = False
+        self.mtu = port.mtu
         self.peers: list[Wire] = []
         self.egress = port.egress
         self.random = Random(f"{seed}/port/{port.index}")
@@ -32,6 +34,14 @@ class Wire:
         self.egress = egress
         self.bottleneck.set_rate(now, egress.rate)
 
+    def set_condition(self, condition: PortCondition) -> None:
+        self.state, self.muted, self.mtu = condition.state, condition.muted, condition.mtu
+        self.bottleneck.set_mtu(condition.mtu)
+
+    @property
+    def has_carrier(self) -> bool:
+        return self.state in ("up", "blackhole")
+
     def peer_at(self, address: bytes) -> Wire | None:
         for peer in self.peers:
             if address in (peer.port.link_local, peer.port.address.address):
@@ -39,7 +49,11 @@ class Wire:
         return None
 
     def reaches(self, peer: Wire) -> bool:
-        return self.state == "up" and not peer.node.failed
+        return self.state == peer.state == "up" and not self.muted and not peer.node.failed
+
+    def fits(self, ip_size: int, peer: Wire) -> bool:
+        """Of data, which nobody fragments."""
+        return ip_size <= min(self.mtu, peer.mtu)
 
     def flight_time(self) -> float:
         delay, jitter = self.egress.delay, self.egress.jitter
@@ -47,7 +61,7 @@ class Wire:
 
     def send(self, now: float, ip_size: int, is_control: bool) -> float | None:
         """When the packet reaches the far ends, or None if it does not get past the queue."""
-        if self.state != "up":
+        if self.state != "up" or self.muted:
             return None
         egress = self.egress
         if not (egress.rate or egress.jitter):
@@ -61,9 +75,9 @@ class Wire:
         return arrival
 
     def loses(self, ip_size: int, peer: Wire) -> bool:
-        if ip_size > peer.port.mtu < self.port.mtu:
+        if ip_size > peer.mtu < self.mtu:
             return True
         if not self.egress.loss:
             return False
-        fragments = -(-ip_size // self.port.mtu)
+        fragments = -(-ip_size // self.mtu)
         return self.random.random() >= (1 - self.egress.loss) ** fragments

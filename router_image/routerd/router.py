@@ -31,7 +31,7 @@ class Router:
         self._engine_of = {channel: engine for engine in self._engines for channel in engine.channels}
         self.channels = tuple(self._engine_of)
         self._dampeners: dict[int, Dampener | None] = {}
-        self._stopping = False
+        self._started = self._stopping = False
 
     def _read_settings(self, section: str, interface: InterfaceConfig | None) -> Any:
         """None for a section that is switched off."""
@@ -51,6 +51,7 @@ class Router:
     ) -> None:
         """`inherited` are the routes that an earlier process left; `saved` is its `saved_state`."""
         self.context.clock.now = now
+        self._started = True
         for engine in self._engines[:-1]:
             engine.start(None)
         self.context.fib.inherit(inherited)
@@ -78,6 +79,19 @@ class Router:
             self.context.note("carrier", interface=new.name, up=new.up)
         for engine in reversed(self._engines):
             engine.interface_changed(old, new)
+
+    def set_externals(self, now: float, announced: bool) -> None:
+        """Announce or withdraw all the configured externals. It may come before `start`."""
+        self.context.clock.now = now
+        externals = self.config.externals if announced else ()
+        changed, self.context.externals = externals != self.context.externals, externals
+        if changed and self._started and not self._stopping:
+            self.engine.externals_changed()
+
+    def restart_periods(self, now: float) -> None:
+        """Send the next hellos or regular updates now, and count their periods from here."""
+        self.context.clock.now = now
+        self.context.clock.hurry_periodic()
 
     def is_urgent(self, packet: Packet) -> bool:
         return self._engine_of[packet.channel].is_urgent(packet)

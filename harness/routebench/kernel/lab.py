@@ -26,11 +26,11 @@ from routebench.kernel.observe.samples import Sampler
 from routebench.kernel.supervisor import Supervisor
 from routebench.kernel.sys import system, tap
 from routebench.kernel.traffic.flows import Traffic
-from routebench.model.plan import Event, LinkEvent, Plan, RouterEvent, RouterPlan
+from routebench.model.plan import Event, ExternalsEvent, LinkEvent, Plan, RouterEvent, RouterPlan
 from routebench.model.timeline_header import timeline_header
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.outcome import Outcome
-from routebench.record.timeline import Branch, LinkState, TimelineWriter
+from routebench.record.timeline import Branch, TimelineWriter
 from routebench.routers.base import Fleet, load_driver
 
 # Real seconds.
@@ -190,7 +190,7 @@ class Lab:
         due = self._clock.real(at)
         with system.urgently(_PRIORITY):
             for entry in entries:
-                if not isinstance(entry, LinkEvent):
+                if isinstance(entry, RouterPlan | RouterEvent):
                     name = entry.name if isinstance(entry, RouterPlan) else entry.target
                     self._supervisors[name].prepare_release()
             time.sleep(max(0.0, due - time.monotonic()))
@@ -230,6 +230,8 @@ class Lab:
                 return self._apply_to_links(event)
             case RouterEvent():
                 return self._apply_to_router(event, due)
+            case ExternalsEvent():
+                return self._apply_to_externals(event)
             case _:
                 assert_never(event)
 
@@ -252,20 +254,21 @@ class Lab:
                 assert_never(action)
         return moment
 
+    def _apply_to_externals(self, event: ExternalsEvent) -> Moment:
+        moment, announced = Moment.now(), event.action == "announce"
+        self._supervisors[event.target].daemon.set_externals(announced)
+        self._observer.mark(moment, partial(self._timeline.event, event=event))
+        self._observer.mark(
+            moment, partial(self._timeline.externals, router=event.target, announced=announced)
+        )
+        return moment
+
     def _apply_to_links(self, event: LinkEvent) -> Moment:
-        state: LinkState | None
-        match event.action:
-            case "down" | "blackhole" | "up":
-                state, steps = event.action, self._fabric.prepare_state(event.links, event.action)
-            case "set":
-                state, steps = None, self._fabric.prepare_set(event)
-            case _:
-                assert_never(event.action)
+        steps, changes = self._fabric.prepare(event)
         moment = perform(steps)
         self._observer.mark(moment, partial(self._timeline.event, event=event))
+        self._observer.mark(moment, partial(changes.record, timeline=self._timeline))
         for link in event.links:
-            if state:
-                self._observer.mark(moment, partial(self._timeline.link, link=link, state=state))
             if event.cost is not None:
                 for port in self._plan.links[link].ports:
                     self._supervisors[port.router].daemon.set_cost(port.name, event.cost)
@@ -305,7 +308,12 @@ class Lab:
 
     def states(self) -> dict[str, Any]:
         routers = {name: "failed" if each.failed else each.phase for name, each in self._supervisors.items()}
-        return {"routers": routers, "links": list(self._fabric.states)}
+        conditions = self._fabric.conditions
+        return {
+            "routers": routers,
+            "links": [conditions.link(link) for link in self._plan.links],
+            "ports": {index: conditions.port(port) for index, port in self._plan.port.items()},
+        }
 
     def show(self, router: str, topic: str) -> list[dict[str, Any]]:
         supervisor = self._supervisors[router]

@@ -4,6 +4,7 @@ Tables    protocols.py, implementations.py
 Reading   sources.py chooses: files.py -> yaml_reader.py or formats/ -> document.py, which knows its lines
 Checking  schema.py (the keys), limits.py, topology.py, generators.py, overrides.py, expect.py -> scenario.py
 Planning  layers.py, addressing.py, links.py, routers.py, flows.py, events.py -> planner.py -> plan.py
+          conditions.py follows what events make of each port
 Recording timeline_header.py
 Printing  describe.py, yaml_writer.py
 

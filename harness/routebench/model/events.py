@@ -7,7 +7,18 @@ from routebench.model import limits
 from routebench.model.conditions import Conditions
 from routebench.model.layers import check_ends, for_end, select
 from routebench.model.links import impair
-from routebench.model.plan import Event, ExternalsAction, ExternalsEvent, Impairment, LinkAction, LinkEvent, LinkPlan, RouterAction, RouterEvent, RouterPlan
+from routebench.model.plan import (
+    Event,
+    ExternalsAction,
+    ExternalsEvent,
+    Impairment,
+    LinkAction,
+    LinkEvent,
+    LinkPlan,
+    RouterAction,
+    RouterEvent,
+    RouterPlan,
+)
 from routebench.model.schema import IPV6_LEAST_MTU, EventSpec
 from routebench.model.topology import unknown_router
 from routebench.record.timeline import RouterState
@@ -79,7 +90,7 @@ class EventPlanner:
                 raise SettingError((*place, key), problem)
         if spec.end and not link.lan and spec.do in ("down", "blackhole"):
             fix = "do: shutdown" if spec.do == "down" else f"from: {spec.end}"
-            problem = f"{link.label} is no LAN, so {spec.do!r} strikes both ends; remove 'end', or write {fix}"
+            problem = f"{link.label} is no LAN, so this cuts both ends; remove 'end', or write {fix}"
             raise SettingError((*place, "end"), problem)
 
     def _links(self, target: str | tuple[str, ...], place: Place) -> tuple[LinkPlan, ...]:

@@ -54,6 +54,9 @@ class Daemon(Protocol):
     def set_cost(self, interface: str, cost: int) -> None:
         """Holds over restarts."""
 
+    def set_externals(self, announced: bool) -> None:
+        """Announce or withdraw all its externals. Holds over restarts."""
+
     def take_notes(self) -> list[tuple[float, str, dict[str, Any]]]:
         """Notes since the last call, as (scenario time, name, fields). `late` (`by`, in real seconds) tells
         of a timer that fired late, `bfd_late` the same of BFD's sender, and `fault` (`reason`) of anything

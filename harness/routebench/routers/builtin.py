@@ -146,6 +146,7 @@ class BuiltinDaemon:
         self._router = router
         self._host = host
         self._config = router.config
+        self._announces = True
         self.log = fleet.logs / f"{router.slug}.log"
         self._socket_path = fleet.logs / f"{router.slug}.sock"
         self._lives = 0
@@ -257,6 +258,8 @@ class BuiltinDaemon:
 
     def release(self, epoch: float) -> None:
         self._epoch = epoch
+        if not self._announces:
+            self._order({"externals": False})
         self._order({"release": epoch})
 
     def stop(self, restart: bool = False) -> None:
@@ -286,6 +289,13 @@ class BuiltinDaemon:
     def set_cost(self, interface: str, cost: int) -> None:
         self._config = with_cost(self._config, interface, cost)
         self._order({"interface": interface, "cost": cost})
+
+    def set_externals(self, announced: bool) -> None:
+        self._announces = announced
+        self._order({"externals": announced})
+
+    def restart_periods(self) -> None:
+        self._order({"restart_periods": True})
 
     def take_notes(self) -> list[tuple[float, str, dict[str, Any]]]:
         self._advance()

@@ -43,6 +43,7 @@ class Context:
         settings: Callable[[str, InterfaceConfig | None], Any],
     ) -> None:
         self.config = config
+        self.externals = config.externals  # those that it announces now
         self.random = random
         self.fib = fib
         self.settings = settings  # a section's `Settings`: the router's, or an interface's
@@ -90,6 +91,9 @@ class Engine(ABC):
     def interface_changed(self, old: Interface | None, new: Interface) -> None:
         """An interface appeared, or its state, addresses or configuration changed. One that vanishes goes
         down. `context.interfaces` already holds `new`."""
+
+    def externals_changed(self) -> None:  # noqa: B027
+        """`context.externals` has changed. An engine that announces externals follows it."""
 
     @abstractmethod
     def receive(self, packet: Packet) -> None:

@@ -12,10 +12,11 @@ _SPARE_ENTRIES = 32
 class Timer:
     """One shot, and restartable. Postponing it, as every hello does to a dead timer, costs no heap work."""
 
-    __slots__ = ("_clock", "_entry", "callback", "deadline")
+    __slots__ = ("_clock", "_entry", "callback", "deadline", "periodic")
 
-    def __init__(self, clock: Clock, callback: Callable[[], object]) -> None:
+    def __init__(self, clock: Clock, callback: Callable[[], object], periodic: bool = False) -> None:
         self._clock = clock
+        self.periodic = periodic
         self._entry: tuple[float, int, Timer] | None = None
         self.callback = callback
         self.deadline = inf
@@ -46,8 +47,13 @@ class Clock:
         self._pushed = 0
         self._sweep_above = _SPARE_ENTRIES
 
-    def timer(self, callback: Callable[[], object]) -> Timer:
-        return Timer(self, callback)
+    def timer(self, callback: Callable[[], object], periodic: bool = False) -> Timer:
+        """`periodic` marks the timer of a hello or a regular update, which does no harm by coming early."""
+        return Timer(self, callback, periodic)
+
+    def hurry_periodic(self) -> None:
+        for timer in [timer for _, _, timer in self._heap if timer.periodic and timer.running]:
+            timer.start(0)
 
     def _push(self, timer: Timer) -> None:
         self._pushed += 1

@@ -51,6 +51,9 @@ class DoptEngine(Engine):
             self._links[new.index] = Link(self.context, new, self._table, self._wake)
         self._table.originate(self._own_prefixes())
 
+    def externals_changed(self) -> None:
+        self._table.originate(self._own_prefixes())
+
     def _own_prefixes(self) -> dict[Prefix, int]:
         own = {}
         for interface in sorted(self.context.interfaces.values(), key=lambda item: not item.loopback):
@@ -60,7 +63,7 @@ class DoptEngine(Engine):
                 own[address.prefix] = (
                     config.cost or 0 if at_no_distance else link_cost(config, self._settings)
                 )
-        for external in self.context.config.externals:
+        for external in self.context.externals:
             own.setdefault(external.prefix, external.metric or 0)
         return own
 

@@ -42,7 +42,7 @@ class Link:
         self._data_left = False
         self._discovered_at = -inf
         self.configure(interface)
-        self._hello = context.clock.timer(self._tick)
+        self._hello = context.clock.timer(self._tick, periodic=True)
         self._tick()
 
     def configure(self, interface: Interface) -> None:

@@ -20,15 +20,21 @@ class EigrpEngine(Engine):
         self.dual = Dual(context, context.settings("eigrp", None))
         # A random start keeps a restarted router's packets from passing for duplicates.
         self._sequences = sequence_numbers(context.random.randrange(1, 2**30))
-        config = context.config
-        self._externals = {each.prefix: external_advert(each, config.router_id) for each in config.externals}
+        self._externals: dict[Prefix, Advert] = {}
         self._connected: dict[Prefix, Advert] = {}
         self._stopped = False
 
     def start(self, saved: Row | None) -> None:
         super().start(saved)
-        for prefix, advert in self._externals.items():
-            self.dual.set_local(prefix, advert)
+        self.externals_changed()
+
+    def externals_changed(self) -> None:
+        before, router_id = self._externals, self.context.config.router_id
+        self._externals = {each.prefix: external_advert(each, router_id) for each in self.context.externals}
+        for prefix in before | self._externals:
+            if prefix not in self._connected:
+                self.dual.set_local(prefix, self._externals.get(prefix))
+        self.dual.flush()
 
     def interface_changed(self, old: Interface | None, new: Interface) -> None:
         if self._stopped:

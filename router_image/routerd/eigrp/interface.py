@@ -53,7 +53,7 @@ class Link:
         self.transport = Transport(context, self, Composer(self, dual.routes), sequences)
         self._multicasts = interface.config.network == "broadcast"
         self._hello_body = self._encode_hello((*self.settings.k_values, 0))
-        self._hello_timer = context.clock.timer(self.start_hellos)
+        self._hello_timer = context.clock.timer(self.start_hellos, periodic=True)
 
     # What DUAL asks of a link.
 

@@ -130,6 +130,11 @@ class Daemon:
             self._carry_out_outputs()
         self._stopping = True
 
+    def set_externals(self, announced: bool) -> None:
+        self.router.set_externals(self.now(), announced)
+        if self.released:
+            self._carry_out_outputs()
+
     def show(self, topic: str) -> list[Row] | None:
         return self.router.show(self.now(), topic) if self.released else []
 

@@ -1,6 +1,7 @@
 """A daemon that a supervisor holds, releases and listens to, over one socket. It ends with that socket.
 
-To the daemon: first {config, seed, speedup}; then {release, saved}, {stop}, {interface, cost} or {show}.
+To the daemon: first {config, seed, speedup}; then {release, saved}, {stop}, {interface, cost}, {externals},
+{restart_periods} or {show}.
 From it: {loaded, forked}, {notes}, {rows} or {error} for each `show`, and {saved} as its last word.
 """
 
@@ -69,6 +70,10 @@ class _Supervised:
             daemon.stop(restart=order["stop"] == "restart")
         elif "cost" in order:
             daemon.kernel.set_cost(order["interface"], order["cost"])
+        elif "externals" in order:
+            daemon.set_externals(order["externals"])
+        elif "restart_periods" in order:
+            daemon.router.restart_periods(daemon.now())
         else:
             self._supervisor.send(answer(daemon, order["show"]))
 

@@ -71,6 +71,7 @@ class OspfEngine(Engine):
             area.id: PrefixLsas(self.originator, area.store, self._types.SUMMARY)
             for area in self.areas.values()
         }
+        self._externals = PrefixLsas(self.originator, self.database.external, self._types.EXTERNAL)
         self._virtual_paths: dict[tuple[int, int], VirtualPath] = {}
         self._described: dict[tuple[Store, int, int], Body] = {}
         self._topology_changed = False
@@ -124,10 +125,21 @@ class OspfEngine(Engine):
         if not self.restarter.begin(saved):
             super().start(saved)
         self._start_timer.start(0)
-        externals = PrefixLsas(self.originator, self.database.external, self._types.EXTERNAL)
-        for each in sorted(self.context.config.externals, key=lambda external: external.prefix.length):
+        self._announce_externals()
+
+    def externals_changed(self) -> None:
+        for each in self.context.config.externals:
+            if not self.context.externals:
+                self._externals.withdraw(each.prefix)
+        self._announce_externals()
+        self.topology_changed()  # bit E of the router-LSA
+        self.settle()
+
+    def _announce_externals(self) -> None:
+        self.routing.set_announced({each.prefix for each in self.context.externals})
+        for each in sorted(self.context.externals, key=lambda external: external.prefix.length):
             metric = DEFAULT_EXTERNAL_METRIC if each.metric is None else each.metric
-            externals.announce(
+            self._externals.announce(
                 ExternalBody(each.prefix, metric, each.type, each.forwarding, each.tag or None)
             )
 
@@ -163,7 +175,9 @@ class OspfEngine(Engine):
             self._close(interface, "reconfigured" if new.up else "interface down")
             interface = None
         if interface:
-            interface.port = new
+            mtu_changed, interface.port = new.mtu != interface.port.mtu, new
+            for neighbor in list(interface.neighbors.values()) if mtu_changed else ():
+                neighbor.mtu_changed()
             interface.neighbor_changed()
         elif new.up:
             interface = self._open(OspfInterface(self, new, self.areas[new.config.area]))
@@ -209,7 +223,7 @@ class OspfEngine(Engine):
             )
             if path and first_hop and source:
                 virtual_link = VirtualLinkPath(
-                    virtual_link_id, transit, link.neighbor, source, path.address, min(path.cost, 0xFFFF)
+                    virtual_link_id, transit, link.neighbor, source, path.address, path.cost
                 )
                 if interface:
                     interface.port, interface.virtual_link = first_hop.port, virtual_link

@@ -29,7 +29,7 @@ class HelloProtocol:
         self._interface = interface
         self._engine = engine = interface.engine
         self._settings = settings = interface.settings
-        self._timer = engine.clock.timer(self._tick)
+        self._timer = engine.clock.timer(self._tick, periodic=True)
         self._calm_timer = engine.clock.timer(lambda: self._use_step(0))
         self._sent: tuple[Hello, bytes | None] | None = None
         # Dynamic hello climbs these steps. Without it there is one.

@@ -77,6 +77,11 @@ class Neighbor:
             case _:
                 assert_never(event)
 
+    def mtu_changed(self) -> None:
+        """Only database descriptions carry the MTU (RFC 2328 10.6), so exchange them again, as FRR does."""
+        if self.state >= State.EX_START:
+            self._enter(State.EX_START, "mtu changed")
+
     def kill(self, reason: str) -> None:
         """KillNbr, LLDown and InactivityTimer."""
         interface = self.interface

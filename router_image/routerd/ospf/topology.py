@@ -48,9 +48,7 @@ def virtual_link_address(transit: Area) -> Address | None:
 
 def _flags(engine: OspfEngine, area: Area) -> int:
     flags = lsa_body.BORDER if len(engine.attached) > 1 else 0
-    reaches_as = engine.context.config.externals or any(
-        each.scope == "as" for each in engine.settings.opaque_lsas
-    )
+    reaches_as = engine.context.externals or any(each.scope == "as" for each in engine.settings.opaque_lsas)
     if reaches_as and not area.stub:  # RFC 5250 5
         flags |= lsa_body.BOUNDARY
     if any(

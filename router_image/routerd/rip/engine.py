@@ -34,7 +34,7 @@ class RipEngine(Engine):
         self._table = Table(context, self._settings, self._schedule_triggered_update)
         self._links: dict[int, RipInterface] = {}
         self._new_links: dict[int, RipInterface] = {}
-        self._periodic_timer = context.clock.timer(self._send_periodic_update)
+        self._periodic_timer = context.clock.timer(self._send_periodic_update, periodic=True)
         self._triggered_timer = context.clock.timer(self._send_triggered_update)
         self._greeting_timer = context.clock.timer(self._greet)
         self._damped_until = context.clock.now
@@ -87,13 +87,16 @@ class RipEngine(Engine):
             offer = Offer(prefix, path.offered_metric, path.tag, None)
             self._table.consider(neighbor, offer, path.gateway, link.cost, path.expires)
 
+    def externals_changed(self) -> None:
+        self._originate()
+
     def _originate(self) -> None:
         origins: dict[Prefix, Origin] = {}
         by_cost = sorted(self.context.interfaces.values(), key=cost_of)
         for interface in by_cost:
             for address in interface.addresses if interface.up else ():
                 origins.setdefault(address.prefix, Origin(min(cost_of(interface), INFINITY), interface.index))
-        for external in self.context.config.externals:
+        for external in self.context.externals:
             origins.setdefault(
                 external.prefix, Origin(external.metric or 1, None, external.tag, external.forwarding)
             )

@@ -2,13 +2,15 @@
 
 A frame that a router sends arrives on its stub. On a point-to-point link an nftables ingress chain hands it
 to the other stub; on a LAN the stubs are ports of a bridge. Taking the stubs down takes the carrier from
-every end, while the routers' own interfaces stay enabled and keep their addresses and routes.
+every end, while the routers' own interfaces stay enabled and keep their addresses and routes. Only a
+shutdown disables a router's own interface.
 """
 
 import errno
 import socket
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple, assert_never
 
@@ -17,8 +19,9 @@ from routebench.kernel.network.delay import Delays
 from routebench.kernel.network.shaping import impairments
 from routebench.kernel.network.wiring import Network, link_group, stub_index
 from routebench.kernel.sys import nft, rtnl
+from routebench.model.conditions import Changes, Conditions
 from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan, Port
-from routebench.record.timeline import LinkState
+from routebench.record.timeline import PortCondition, PortState
 
 AnnouncedBy = Literal["carrier", "rules"]  # the fabric's netlink group that announces a step
 
@@ -63,19 +66,12 @@ def perform(steps: Iterable[Step]) -> Moment:
     return moment
 
 
-class _Effect(NamedTuple):
-    carrier: bool
-    dropped_by_rules: bool
-
-
-def _effect_of(state: LinkState) -> _Effect:
+def _has_carrier(state: PortState) -> bool:
     match state:
-        case "up":
-            return _Effect(carrier=True, dropped_by_rules=False)
-        case "blackhole":
-            return _Effect(carrier=True, dropped_by_rules=True)
-        case "down":
-            return _Effect(carrier=False, dropped_by_rules=False)
+        case "up" | "blackhole":
+            return True
+        case "down" | "shutdown":
+            return False
         case _:
             assert_never(state)
 
@@ -88,8 +84,7 @@ class Fabric:
         self._network = network
         self._nft = nft.open_socket()
         self._failed: set[str] = set()
-        self.states: list[LinkState] = ["up"] * len(plan.links)
-        self.egress: dict[int, Impairment] = {index: port.egress for index, port in plan.port.items()}
+        self.conditions = Conditions.of(plan)
         self.delays = Delays(plan, network, mechanisms)
         for link in plan.links:
             self._load([*self._chains(link), *self._rules(link)], link)
@@ -97,8 +92,9 @@ class Fabric:
             if egress.delay:
                 self._add_detour(plan.port[index])
 
-    def _effect(self, link: LinkPlan) -> _Effect:
-        return _effect_of(self.states[link.id])
+    def _is_cut_off(self, port: Port) -> bool:
+        """By rules. A port that has no carrier needs none."""
+        return port.router in self._failed or self.conditions.port(port).state == "blackhole"
 
     def _load(self, requests: list[bytes], link: LinkPlan) -> None:
         rtnl.send(self._nft, nft.transaction(requests), f"load the nftables rules of {link.label}")
@@ -120,7 +116,7 @@ class Fabric:
             return
         link = self._plan.links[port.link]
         self.delays.add_detour(port)
-        self.delays.prepare(port, self.egress[port.index])()
+        self.delays.prepare(port, self.conditions.egress(port))()
         own_chain = [] if link.lan else [self._ingress_chain(port)]
         self._load([*self.delays.chains(port), *own_chain, *self._rules(link)], link)
 
@@ -128,9 +124,9 @@ class Fabric:
         if link.lan:
             yield nft.set_rules(nft.BRIDGE, f"lan{link.id}", self._lan_rules(link))
             return
-        cut = self._effect(link).dropped_by_rules or any(port.router in self._failed for port in link.ports)
         for sender, receiver in (link.ports, link.ports[::-1]):
-            loss = self.egress[sender.index].loss
+            condition = self.conditions.port(sender)
+            loss, cut = condition.loss, condition.muted or any(map(self._is_cut_off, link.ports))
             rules = [nft.by_chance(loss) + nft.drop()] if loss else []
             rules.append(nft.forward_to(stub_index(receiver)))
             yield nft.set_rules(nft.NETDEV, self.delays.inner_end(sender)[1], [] if cut else rules)
@@ -140,30 +136,61 @@ class Fabric:
         for port in link.ports:
             end, _ = self.delays.inner_end(port)
             sent = nft.interface_is(nft.META_IIF, end)
-            if port.router in self._failed:
+            condition = self.conditions.port(port)
+            if self._is_cut_off(port):
                 yield nft.interface_is(nft.META_OIF, end) + nft.drop()
-            if port.router in self._failed or self._effect(link).dropped_by_rules:
+            if self._is_cut_off(port) or condition.muted:
                 yield sent + nft.drop()
-            elif loss := self.egress[port.index].loss:
+            elif loss := condition.loss:
                 yield sent + nft.by_chance(loss) + nft.drop()
 
     def _reload(self, links: Iterable[LinkPlan], purpose: str) -> list[Step]:
         requests = [request for link in links for request in self._rules(link)]
         return [_request(self._nft, nft.transaction(requests), purpose, "rules")] if requests else []
 
-    def prepare_state(self, links: Iterable[int], state: LinkState) -> list[Step]:
-        changing = [self._plan.links[link] for link in links if self.states[link] != state]
-        up = _effect_of(state).carrier
-        switched = [link for link in changing if not up or not self._effect(link).carrier]
-        for link in changing:
-            self.states[link.id] = state
-        steps = self._reload(changing, f"set a link {state}") if up else []
+    def prepare(self, event: LinkEvent) -> tuple[list[Step], Changes]:
+        if event.action == "set":
+            return self._prepare_set(event)
+        ports = [port for link in event.links for port in self._plan.links[link].ports]
+        before = {port: self.conditions.port(port) for port in ports}
+        changes = self.conditions.apply(event)
+        return self._prepare_states(before, changes.ports, f"set {event.target} {event.action}"), changes
+
+    def _prepare_states(
+        self, before: dict[Port, PortCondition], changed: dict[Port, PortCondition], purpose: str
+    ) -> list[Step]:
+        steps = [
+            Step(partial(self._network.enable_again, port))
+            for port, new in changed.items()
+            if before[port].state == "shutdown" != new.state
+        ]
+        carriers = {port: _has_carrier(new.state) for port, new in changed.items()}
+        live = dict.fromkeys(port.link for port, carrier in carriers.items() if carrier)
+        steps += self._reload((self._plan.links[link] for link in live), purpose)
+        switched = {port: up for port, up in carriers.items() if up != _has_carrier(before[port].state)}
+        switches = [
+            self._router_request(port, [rtnl.switch(port.index, up=False)], purpose)
+            for port, new in changed.items()
+            if new.state == "shutdown" != before[port].state
+        ]
         if switched:
-            data = b"".join(rtnl.switch_group(link_group(link), up) for link in switched)
-            switch = _request(self._network.fabric.socket, data, f"set a link {state}", "carrier")
-            announcements = [self._announcement(port) for link in switched for port in link.ports]
-            steps.append(switch._replace(afterwards=announcements))
+            data = b"".join(self._switch_stubs(switched))
+            switches.append(_request(self._network.fabric.socket, data, purpose, "carrier"))
+        if switches:  # the first is the event: a disabled interface loses its routes there and then
+            rest = [*(step.take for step in switches[1:]), *map(self._announcement, switched)]
+            steps.append(switches[0]._replace(afterwards=rest))
         return steps
+
+    def _switch_stubs(self, carriers: dict[Port, bool]) -> Iterator[bytes]:
+        for link in (self._plan.links[number] for number in dict.fromkeys(port.link for port in carriers)):
+            if len({carriers.get(port) for port in link.ports}) == 1:
+                yield rtnl.switch_group(link_group(link), carriers[link.ports[0]])
+            else:
+                ports = (port for port in link.ports if port in carriers)
+                yield from (rtnl.switch(stub_index(port), carriers[port]) for port in ports)
+
+    def _router_request(self, port: Port, requests: list[bytes], purpose: str) -> Step:
+        return _request(self._network.routers[port.router].channel.socket, b"".join(requests), purpose)
 
     def _announcement(self, port: Port) -> Callable[[], object]:
         """One kernel worker announces all carrier changes, so the second end would wait for a core behind
@@ -171,21 +198,43 @@ class Fabric:
         sock = self._network.routers[port.router].channel.socket
         return partial(rtnl.send, sock, rtnl.get_link(port.index), "describe a link", [errno.ENODEV])
 
-    def prepare_set(self, event: LinkEvent) -> list[Step]:
-        steps, lossy = [], {}
+    def _as_it_is(self, port: Port) -> Port:
+        return replace(port, mtu=self.conditions.port(port).mtu)
+
+    def _prepare_set(self, event: LinkEvent) -> tuple[list[Step], Changes]:
+        before: dict[int, Impairment] = {}
         for index, new in event.egress.items():
-            port, old = self._plan.port[index], self.egress[index]
-            link = self._plan.links[port.link]
+            port = self._plan.port[index]
+            old = before[index] = self.conditions.egress(port)
             if (new.delay, new.jitter) != (old.delay, old.jitter):
                 self._add_detour(port)  # it has one already, unless the event is a live lab's
+        changes = self.conditions.apply(event)
+        steps, lossy = [], {}
+        for index, new in event.egress.items():
+            port, old = self._plan.port[index], before[index]
+            link = self._plan.links[port.link]
+            if (new.delay, new.jitter) != (old.delay, old.jitter):
                 steps.append(Step(self.delays.prepare(port, new)))
-            self.egress[index] = new
-            if requests := shaping.reshape(self._plan, link, port, old, new):
-                sock = self._network.routers[port.router].channel.socket
-                steps.append(_request(sock, b"".join(requests), f"change the rate of {link.label}"))
+            if requests := shaping.reshape(self._plan, link, self._as_it_is(port), old, new):
+                steps.append(self._router_request(port, requests, f"change the rate of {link.label}"))
             if new.loss != old.loss:
                 lossy[link.id] = link
-        return steps + self._reload(lossy.values(), f"change the loss of {event.target}")
+        steps += self._change_mtus([self._plan.port[index] for index in event.mtus])
+        return steps + self._reload(lossy.values(), f"change the loss of {event.target}"), changes
+
+    def _change_mtus(self, ports: list[Port]) -> list[Step]:
+        plan, steps = self._plan, []
+        for link in (plan.links[number] for number in dict.fromkeys(port.link for port in ports)):
+            largest = max(shaping.device_mtu(plan, self._as_it_is(port)) for port in link.ports)
+            data = b"".join(rtnl.set_mtu(stub_index(port), largest) for port in link.ports)
+            steps.append(_request(self._network.fabric.socket, data, f"change the MTU of {link.label}"))
+        for port in map(self._as_it_is, ports):
+            link = plan.links[port.link]
+            requests = shaping.refit_bucket(plan, link, port, self.conditions.egress(port))
+            requests.append(rtnl.set_mtu(port.index, shaping.device_mtu(plan, port)))
+            steps.append(self._router_request(port, requests, f"change the MTU of {link.label}"))
+        # A router may act on its new MTU at once, so the event's moment is the first of these.
+        return [steps[0]._replace(afterwards=[step.take for step in steps[1:]])] if steps else []
 
     def prepare_failure(self, router: str, failed: bool) -> list[Step]:
         if failed:

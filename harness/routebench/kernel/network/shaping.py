@@ -123,13 +123,20 @@ def netem(index: int, delay: float, jitter: float) -> bytes:
     return qdisc(index, _NETEM_HANDLE, ROOT, "netem", options)
 
 
+def refit_bucket(plan: Plan, link: LinkPlan, port: Port, egress: Impairment) -> list[bytes]:
+    """For a new MTU, which `port` has: tbf drops a frame that is larger than its bucket."""
+    if egress.rate is None:
+        return []
+    return [tbf(port.index, device_mtu(plan, port), egress.rate * plan.speedup, link.queue.length)]
+
+
 def reshape(plan: Plan, link: LinkPlan, port: Port, old: Impairment, new: Impairment) -> list[bytes]:
     """The requests that take a port from `old` to `new`. Packets in its queue stay while it has a rate."""
     if new.rate == old.rate:
         return []
     if new.rate is None:
         return [request(RTM_DELQDISC, 0, 0, _TCMSG.pack(0, port.index, 0, ROOT, 0))]
-    requests = [tbf(port.index, device_mtu(plan, port), new.rate * plan.speedup, link.queue.length)]
+    requests = refit_bucket(plan, link, port, new)
     if old.rate is None and link.control_priority:
         requests += priority_queues(port.index, link.queue)
     elif old.rate is None and link.queue.unit == "packets":

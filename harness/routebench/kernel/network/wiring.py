@@ -4,6 +4,7 @@ Each port is a veth whose other end, its stub, lies in the fabric: the lab proce
 A station is joined straight to its router.
 """
 
+import errno
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -124,6 +125,12 @@ class Network:
             *(rtnl.add_address(port.index, address) for address in _addresses(port)),
             *(rtnl.add_neighbor(port.index, address, mac) for address, mac in known),
         ]
+
+    def enable_again(self, port: Port) -> None:
+        """A disabled interface has lost its link-local address and its neighbours."""
+        node, link = self.routers[port.router], self._plan.links[port.link]
+        requests = self._port(node, port, link.ports, self._plan.static_neighbors)
+        node.channel.submit(requests, f"enable {port.name} of {port.router}", [errno.EEXIST])
 
     def _configure(self, router: RouterPlan) -> None:
         plan, node = self._plan, self.routers[router.name]

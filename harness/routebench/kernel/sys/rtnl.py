@@ -146,6 +146,14 @@ def enable(index: int, bridge: int = 0) -> bytes:
     return request(netlink.RTM_NEWLINK, 0, 0, IFINFOMSG.pack(0, 0, index, IFF_UP, IFF_UP) + master)
 
 
+def switch(index: int, up: bool) -> bytes:
+    return request(netlink.RTM_NEWLINK, 0, 0, IFINFOMSG.pack(0, 0, index, IFF_UP if up else 0, IFF_UP))
+
+
+def set_mtu(index: int, mtu: int) -> bytes:
+    return request(netlink.RTM_NEWLINK, 0, 0, IFINFOMSG.pack(0, 0, index, 0, 0) + number(_IFLA_MTU, mtu))
+
+
 def get_link(index: int) -> bytes:
     return request(netlink.RTM_GETLINK, 0, 0, IFINFOMSG.pack(0, 0, index, 0, 0))
 

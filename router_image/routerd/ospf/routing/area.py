@@ -163,9 +163,13 @@ class Area:
         """16.1 (2)."""
         return any(router in self.tree.distance for router in self.graph.virtual_endpoints)
 
+    def can_carry_virtual_link(self, neighbor: int) -> bool:
+        """RFC 2328 15: a path whose cost does not fit a router-LSA counts as no path."""
+        return neighbor in self.tree.distance and self.tree.distance[neighbor] <= 0xFFFF
+
     def virtual_path(self, neighbor: int) -> VirtualPath | None:
         """16.1 (4), for a virtual link that crosses this area."""
-        if neighbor == self.graph.root or neighbor not in self.tree.distance:
+        if neighbor == self.graph.root or not self.can_carry_virtual_link(neighbor):
             return None
         address = self._facing_address(neighbor) if self.graph.version == 2 else self._local_address(neighbor)
         if address is None:

@@ -126,6 +126,12 @@ class Routing:
             self._role_changed = True
             self._consider()
 
+    def set_announced(self, externals: set[Prefix]) -> None:
+        changed, self._announced = sorted(externals ^ self._announced), externals
+        if routed := [prefix for prefix in changed if self._table.route(prefix)]:
+            self._to_install.update(dict.fromkeys(routed))
+            self._consider()
+
     def _own_links_changed(self, area: int, lost: bool = False) -> None:
         self._areas[area].find_first_hops()
         if lost and self._areas[area].topology_changed:
@@ -206,7 +212,7 @@ class Routing:
                     area.find_first_hops()
             area.compute_tree(whole)
             for router in area.policy.virtual_neighbors:
-                if router in area.tree.distance:
+                if area.can_carry_virtual_link(router):
                     path = area.tree.distance[router], area.tree.hops[router]
                     virtual_hops[router] = min(
                         path, virtual_hops.get(router, path), key=lambda known: known[0]

@@ -3,6 +3,8 @@
 import json
 import tomllib
 from collections import Counter
+from collections.abc import Mapping
+from itertools import count, takewhile
 from typing import Any
 
 from routerd import sections
@@ -14,6 +16,22 @@ from routerd.core.settings import SettingError, read
 CONFIG_VARIABLE = "ROUTERD_CONFIG"  # holds the text where there is no file
 
 _NAME_LIMIT = 15
+_LONGEST_VARIABLE = 100_000  # Linux starts no program that has one of over 128 KiB
+
+
+def _variable(part: int) -> str:
+    return f"{CONFIG_VARIABLE}_{part + 1}" if part else CONFIG_VARIABLE
+
+
+def as_variables(text: str) -> dict[str, str]:
+    """Long ASCII text goes on in ROUTERD_CONFIG_2, ROUTERD_CONFIG_3 and so on."""
+    starts = range(0, len(text), _LONGEST_VARIABLE)
+    return {_variable(part): text[start : start + _LONGEST_VARIABLE] for part, start in enumerate(starts)}
+
+
+def from_variables(environment: Mapping[str, str]) -> str:
+    names = takewhile(environment.__contains__, map(_variable, count()))
+    return "".join(environment[name] for name in names)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

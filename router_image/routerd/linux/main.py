@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from routerd.configfile import CONFIG_VARIABLE, parse_config
+from routerd.configfile import CONFIG_VARIABLE, from_variables, parse_config
 from routerd.core.config import RouterConfig
 from routerd.core.errors import StartError
 from routerd.core.table import format_table
@@ -41,7 +41,7 @@ def _read_config(path: str | None) -> RouterConfig:
     if path:
         return load_config(path)
     if CONFIG_VARIABLE in os.environ:
-        return parse_config(os.environ[CONFIG_VARIABLE], CONFIG_VARIABLE)
+        return parse_config(from_variables(os.environ), CONFIG_VARIABLE)
     raise StartError(f"no configuration; give --config FILE, or set {CONFIG_VARIABLE} to its text")
 
 

@@ -6,15 +6,17 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any
 
+from routebench.errors import InputError
 from routebench.model.formats.clab import OWN_KEYS, OWN_MTU, OWN_NAME, OWN_TOPOLOGY
 from routebench.model.formats.graph import listing
 from routebench.model.plan import Impairment, LinkPlan, Plan, Port, RouterPlan
-from routerd.configfile import as_written
+from routerd.configfile import as_variables, as_written
 from routerd.core.address import format_address
 from routerd.core.config import InterfaceConfig, RouterConfig
 
 IMAGE = "routebench/routerd"
 _NODE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
+_LARGEST_ENVIRONMENT = 1_500_000  # Linux allows 2 MiB with the usual stack limit
 _RESERVED = ("host", "mgmt-net", "macvlan")
 _SYSCTLS = {
     "ipv4": {
@@ -81,13 +83,23 @@ def _brief(config: RouterConfig) -> dict[str, Any]:
     return written | {"router_id": str(IPv4Address(config.router_id))}
 
 
+def _environment(router: str, config: RouterConfig) -> dict[str, str]:
+    text = _packed(_brief(config))
+    if len(text) > _LARGEST_ENVIRONMENT:
+        raise InputError(
+            f"the configuration of {router!r} takes {len(text):,} bytes, and a container's environment "
+            f"holds {_LARGEST_ENVIRONMENT:,}; give it fewer externals"
+        )
+    return as_variables(text)
+
+
 def _router_node(router: RouterPlan, node: str, keys: dict[str, Any], plan: Plan) -> dict[str, Any]:
     loopback, *others = router.config.interfaces[: 1 + len(router.ports)]
     interfaces = (loopback, *(replace(one, name=_interface(one.name)) for one in others))
     return {
         "labels": {OWN_KEYS: _packed(keys)}
         | ({} if node == router.name else {OWN_NAME: _packed(router.name)}),
-        "env": {"ROUTERD_CONFIG": _packed(_brief(replace(router.config, interfaces=interfaces)))},
+        "env": _environment(router.name, replace(router.config, interfaces=interfaces)),
         "exec": _commands(router, plan),
     }
 
@@ -124,12 +136,14 @@ def write_clab(plan: Plan, topology: dict[str, Any]) -> tuple[dict[str, Any], li
         nodes[bridge] = {"kind": "bridge", "labels": keys}
         for port in link.ports:
             wires.append(_wire(link, [endpoint(port), f"{bridge}:rb-p{port.index}"], {}))
+    # Our image is built here. Anyone could publish one of that name, and containerlab runs it privileged.
+    linux = {"image": IMAGE, "image-pull-policy": "Never", "network-mode": "none"}
     heading = {key: value for key, value in topology.items() if key not in ("routers", "links")}
     lab = {
         "name": re.sub(r"[^A-Za-z0-9]+", "-", plan.scenario).strip("-")[:20] or "lab",
         "topology": {
             "defaults": {"kind": "linux", "labels": {OWN_TOPOLOGY: _packed(heading)}},
-            "kinds": {"linux": {"image": IMAGE, "network-mode": "none", "sysctls": _SYSCTLS[plan.family]}},
+            "kinds": {"linux": linux | {"sysctls": _SYSCTLS[plan.family]}},
             "nodes": nodes,
             **({"links": wires} if wires else {}),
         },

@@ -9,12 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
+from routebench.errors import PrerequisiteError
 from routebench.kernel.features import NOT_TRIED, missing_features
 from routebench.kernel.hosts import Lacking
 from routebench.kernel.require import kernel_fix, read_sysctl
 from routebench.model.implementations import IMPLEMENTATIONS
+from routebench.routers.installation import SUPPORTED, Installation
 
-_SYSTEM_FOLDERS = ["/usr/sbin", "/sbin", "/usr/lib/frr"]
+_SYSTEM_FOLDERS = ["/usr/sbin", "/sbin"]
 _ANSWER_WITHIN_S = 30
 _ROOMY_NETLINK_BUFFER = 1 << 22
 _KERNEL_FEATURES = {  # what each is for, and whether every lab needs it
@@ -84,6 +86,21 @@ def _ebpf() -> Finding:
     return _finding("eBPF", *_run(sys.executable, "-P", "-c", _LOAD_DATAPATH), fix)
 
 
+def _router(name: str, program: str, package: str) -> Finding:
+    installation = Installation.chosen(name, package)
+    fix = f"unset {installation.variable}" if installation.variable else f"sudo apt install {package}"
+    try:
+        version = installation.version(program)
+    except PrerequisiteError as error:
+        return _finding(name, False, str(error).partition(";")[0], fix)
+    where = f", from {installation.variable}={installation.root}" if installation.variable else ""
+    supported = SUPPORTED.get(name)
+    if supported and not supported.holds(version):
+        detail = f"version {version}{where}; routebench is made for {supported}"
+        return _finding(name, False, detail, f"set ROUTEBENCH_{name.upper()} to another installation")
+    return _finding(name, True, f"version {version}{where}", "")
+
+
 def _backend(name: str) -> Finding:
     try:
         return _finding(name, True, import_module(f"routebench.backends.{name}").check(), "")
@@ -101,7 +118,7 @@ def diagnose() -> list[Finding]:
         _finding("clang", *_run("clang", "--version"), "sudo apt install clang"),
         _ebpf(),
         *(
-            _finding(name, *_run(each.program, "--version"), f"sudo apt install {each.package}")
+            _router(name, each.program, each.package or name)
             for name, each in IMPLEMENTATIONS.items()
             if each.program
         ),

@@ -12,11 +12,9 @@ from routebench.backends import docker as docker_backend
 from routebench.backends import mininet as mininet_backend
 from routebench.backends.docker import base_image, engine
 from routebench.backends.docker.manager import capabilities
-from routebench.errors import InputError
 from routebench.kernel.hosts import Lacking
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
-from routebench.routers.base import load_driver
 from tests.cli.command import routebench
 
 
@@ -89,12 +87,6 @@ def test_a_machine_without_apt_is_told_to_name_a_base(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(Lacking, match="export ROUTEBENCH_BASE_IMAGE="):
         base_image.write_root(tmp_path)
-
-
-@pytest.mark.parametrize("impl", ["frr", "bird"])
-def test_the_other_routers_are_refused_in_containers(impl):
-    with pytest.raises(InputError, match="does not run on the docker backend"):
-        load_driver(impl).require(plan(protocols=["ospf"], impls=[impl]))
 
 
 @pytest.mark.parametrize(

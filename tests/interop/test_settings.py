@@ -123,7 +123,6 @@ def keyed(algorithm="md5", secret=SECRET, **more):
         ("frr", {"protocol": "dopt", "family": "ipv6"}, "has no dopt"),
         ("frr", {"options": {"speedup": 2}}, "speedup"),
         ("bird", {"options": {"backend": "sim"}}, "needs a kernel"),
-        ("frr", {"options": {"backend": "docker"}}, "docker"),
         ("bird", ospf(hello="250ms"), "whole seconds"),
         ("frr", ospf(hello="250ms", dead="2s"), "dead: 1s"),
         ("frr", {"family": "ipv6", "link_defaults": {"network": "nbma"}}, "no NBMA"),

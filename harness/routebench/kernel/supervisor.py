@@ -16,6 +16,7 @@ from routebench.kernel.observe.samples import Meter
 from routebench.kernel.sys import rtnl
 from routebench.model.plan import Plan, RouterAction, RouterEvent, RouterPlan
 from routebench.routers.base import Daemon
+from routebench.routers.peer.daemon import PeerDaemon
 from routerd.linux.sys import netlink
 from routerd.sections import is_switched_on
 
@@ -49,6 +50,7 @@ class Supervisor:
     ) -> None:
         self.name = router.name
         self.daemon = daemon
+        self._console = daemon if isinstance(daemon, PeerDaemon) else None  # takes commands one by one
         bfd = any(is_switched_on(router.config, "bfd", interface) for interface in router.config.interfaces)
         isis = [port.name for port in router.ports] if plan.protocol in ("isis", "own") else []
         self.meter = Meter(router.name, node, daemon, bfd, isis)
@@ -75,6 +77,8 @@ class Supervisor:
     @property
     def in_transition(self) -> bool:
         """Whether something waits on `advance`."""
+        if self._console and self.phase == "running" and self._console.is_busy():
+            return True
         return self._stale_table or self.phase == "ending" or (self._wanted and self.phase != "running")
 
     def is_started_by(self, action: RouterAction) -> bool:

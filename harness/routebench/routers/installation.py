@@ -10,6 +10,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from routebench.errors import PrerequisiteError
@@ -18,6 +19,21 @@ _FOLDERS = ("/usr/local/sbin", "/usr/sbin", "/sbin", "/usr/lib/frr", "/usr/libex
 _FOLDERS_OF_A_SYSTEM = (*_FOLDERS, "/usr/local/bin", "/usr/bin", "/bin")
 _ANSWER_WITHIN_S = 30.0
 _THIS_MACHINE = Path("/")
+
+
+@dataclass(frozen=True)
+class Releases:
+    oldest: tuple[int, int]
+    newest: int  # with all its minor releases
+
+    def holds(self, version: str) -> bool:
+        return self.oldest <= release_of(version) < (self.newest + 1,)
+
+    def __str__(self) -> str:
+        return f"{self.oldest[0]}.{self.oldest[1]} to {self.newest}"
+
+
+SUPPORTED = {"frr": Releases((8, 4), 10), "bird": Releases((2, 0), 3)}
 
 
 @dataclass(frozen=True)
@@ -80,6 +96,7 @@ class Installation:
             )
         return [str(loaders[0]), "--library-path", os.pathsep.join(map(str, folders))]
 
+    @cache  # noqa: B019 (a process meets one or two installations)
     def version(self, program: str) -> str:
         path = self.root / self.program(program).lstrip("/")
         try:

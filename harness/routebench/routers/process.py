@@ -2,14 +2,22 @@
 
 import dataclasses
 import os
+import re
 import select
 import signal
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from routerd.core.config import RouterConfig
 
 _LAST_WORDS = 400
+_SEARCHED_FOR_A_CAUSE = 1 << 16
+_CAUSE = re.compile(
+    r"unrecognized option|invalid option|error while loading|assertion|received signal|<FATAL>|<BUG>|"
+    r"syntax error|couldn't parse|privs_init",
+    re.IGNORECASE,
+)
 
 
 class ProcessHandle:
@@ -53,6 +61,21 @@ def end_of_log(path: Path) -> str:
     except OSError:
         return ""
     return " | ".join(line.strip() for line in lines[-3:] if line.strip())
+
+
+def why_it_ended(
+    program: str, status: int, log: Path, since: int, is_its_own: Callable[[str], bool] = lambda _: True
+) -> str:
+    """How it ended, and the first line that names a cause, or else its last. `since` is where it began in a
+    log that it may share. The cause is often followed by a page of usage, or by a backtrace."""
+    lines: list[str] = []
+    with suppress(OSError), log.open("rb") as file:
+        file.seek(max(log.stat().st_size - _SEARCHED_FOR_A_CAUSE, since))
+        lines = [line.strip() for line in file.read().decode(errors="replace").splitlines()]
+    lines = [line for line in lines if line and is_its_own(line)]
+    quoted = [line for line in lines if _CAUSE.search(line)][:1] or lines[-2:]
+    how = f"exited with {status}" if status >= 0 else f"got signal {-status} ({signal.strsignal(-status)})"
+    return f"{program} {how}" + (f": {' | '.join(quoted)[:_LAST_WORDS]}" if quoted else "")
 
 
 def with_cost(config: RouterConfig, interface: str, cost: int) -> RouterConfig:

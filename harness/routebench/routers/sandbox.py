@@ -8,12 +8,15 @@ It confines what a daemon is told to do. It is no defence against a hostile prog
 """
 
 import os
+import signal
 import socket
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from routebench.errors import LabError
 from routebench.routers.base import Host
@@ -48,6 +51,15 @@ _MS_NOSUID, _MS_NODEV, _MS_NOEXEC, _MS_BIND, _MS_REC, _MS_PRIVATE = 2, 4, 8, 0x1
 _LONGEST_HOSTNAME = 64
 
 
+@runtime_checkable
+class Container(Protocol):
+    """A host that has processes of its own, which a daemon joins."""
+
+    def forking_inside(self) -> AbstractContextManager[None]: ...
+
+    def adopt(self, pid: int) -> None: ...
+
+
 def _bind(source_fd: int, target: Path) -> None:
     source = Path(f"/proc/thread-self/fd/{source_fd}")
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -66,7 +78,7 @@ def _mount_proc(target: Path) -> None:
     libc.make_read_only(str(target), recursive=False)
 
 
-def _build(root: Path, shown: Iterable[Path]) -> tuple[int, int]:
+def _build(root: Path, shown: Iterable[Path], with_proc: bool) -> tuple[int, int]:
     """Descriptors of a new mount namespace and of its root. The calling thread is left inside it."""
     libc.unshare(libc.CLONE_NEWNS)
     libc.mount(None, "/", None, _MS_REC | _MS_PRIVATE)
@@ -93,9 +105,11 @@ def _build(root: Path, shown: Iterable[Path]) -> tuple[int, int]:
     finally:
         for fd in opened.values():
             os.close(fd)
-    _mount_proc(_STAGE / "proc")
+    if with_proc:  # a user namespace may mount one only while it still sees the old one
+        _mount_proc(_STAGE / "proc")
+    namespace = os.open("/proc/thread-self/ns/mnt", os.O_RDONLY)
     libc.change_root(str(_STAGE))
-    return os.open("/proc/thread-self/ns/mnt", os.O_RDONLY), os.open("/", os.O_PATH)
+    return namespace, os.open("/", os.O_PATH)
 
 
 class Sandbox:
@@ -117,11 +131,12 @@ class Sandbox:
         self.environment = {"PATH": SEARCH_PATH, "TZ": "UTC"}
         self.descriptors: list[int] = []
         self._host = host
+        self._container = host if isinstance(host, Container) else None
         self._hostname = hostname.encode()[:_LONGEST_HOSTNAME]
         self._capabilities = capabilities
         try:
             with ThreadPoolExecutor(1) as thread:  # far cheaper than a fork
-                self._namespace, self._root = thread.submit(_build, root, shown).result()
+                self._namespace, self._root = thread.submit(_build, root, shown, not self._container).result()
         except OSError as error:
             raise LabError(f"the private file system of {hostname} cannot be made: {error}") from None
 
@@ -136,32 +151,48 @@ class Sandbox:
         with path.open("xb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
 
-    def _enter(self) -> None:
+    def _enter(self, held: bool) -> None:
         """In the child, between fork and exec."""
         libc.enter_network_namespace(self._host.netns_fd)
         libc.enter_namespace(self._namespace)
+        if not os.path.exists("/proc/self"):  # a container's, which only one of its processes can mount
+            _mount_proc(Path("/proc"))
         libc.unshare(libc.CLONE_NEWUTS)
         socket.sethostname(self._hostname)
         libc.limit_capabilities(self._capabilities)
         libc.die_with_parent()
+        if held:
+            first = 3
+            for fd in [*sorted(self.descriptors), os.sysconf("SC_OPEN_MAX")]:
+                os.closerange(first, fd)  # among them the pipe on which Popen waits for the exec
+                first = fd + 1
+            os.kill(os.getpid(), signal.SIGSTOP)
 
     def spawn(
-        self, argv: Sequence[str], log: Path, env: Mapping[str, str] | None = None
+        self, argv: Sequence[str], log: Path, env: Mapping[str, str] | None = None, held: bool = False
     ) -> "subprocess.Popen[bytes]":
-        """`argv` names paths as the sandbox has them. `log`, a path of this machine, gets its output."""
-        with log.open("ab") as output:
+        """`argv` names paths as the sandbox has them. `log`, a path of this machine, gets its output.
+
+        A `held` process stops just before its program starts, until SIGCONT. Each leads a process group.
+        """
+        inside = self._container.forking_inside() if self._container else nullcontext()
+        with log.open("ab") as output, inside:
             try:
-                return subprocess.Popen(
+                process = subprocess.Popen(
                     argv,
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
                     env=self.environment | dict(env or {}),
                     pass_fds=self.descriptors,
-                    preexec_fn=self._enter,
+                    process_group=0,
+                    preexec_fn=partial(self._enter, held),
                 )
             except (OSError, subprocess.SubprocessError) as error:
                 raise LabError(f"{argv[0]} cannot be started: {error}") from None
+        if self._container:
+            self._container.adopt(process.pid)
+        return process
 
     def close(self) -> None:
         for fd in (self._namespace, self._root):

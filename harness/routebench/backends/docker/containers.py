@@ -15,7 +15,9 @@ from routebench.kernel.hosts import NamespaceHost
 from routebench.kernel.sys import system
 from routebench.kernel.sys.child import start_module
 from routebench.kernel.sys.pipe import Pipe
+from routebench.model.implementations import BUILTIN
 from routebench.model.plan import Plan, RouterPlan
+from routerd.linux.sys import libc
 
 _STAND_IN = ("/bin/sh", "-c", 'read -r status; exit "${status:-137}"')
 
@@ -65,10 +67,31 @@ def _open_netns(pid: int, container: str) -> int:
 class ContainerHost:
     isolated = True
 
-    def __init__(self, manager: Pipe, router: str, netns_fd: int) -> None:
+    def __init__(self, manager: Pipe, router: str, pid: int, container: str) -> None:
         self._manager = manager
         self._router = router
-        self.netns_fd = netns_fd
+        self._pid = pid
+        self._id = container
+        self.netns_fd = _open_netns(pid, container)
+
+    @contextmanager
+    def forking_inside(self) -> Iterator[None]:
+        """Meanwhile this thread's children are the container's processes, and will end with it."""
+        with open("/proc/self/ns/pid", "rb") as ours, open(f"/proc/{self._pid}/ns/pid", "rb") as theirs:
+            libc.enter_namespace(theirs.fileno())
+            try:
+                yield
+            finally:
+                libc.enter_namespace(ours.fileno())
+
+    def adopt(self, pid: int) -> None:
+        """Into its control groups, by which the engine lists and meters a container's processes."""
+        for line in Path(f"/proc/{self._pid}/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if self._id in group:
+                hierarchy = Path("/sys/fs/cgroup", controllers.removeprefix("name="))
+                with suppress(FileNotFoundError, ProcessLookupError):  # not mounted there; already ended
+                    (hierarchy / group.lstrip("/") / "cgroup.procs").write_text(str(pid))
 
     def spawn(
         self, argv: Sequence[str], log: Path, env: Mapping[str, str] | None = None
@@ -105,10 +128,15 @@ class Containers:
             "hosts": "a container a router, with no Docker network; stations are bare namespaces",
             "capabilities": answer.capabilities,
         }
+        if any(router.impl != BUILTIN for router in plan.routers):
+            self.mechanisms["other_routers"] = (
+                "this machine's programs, in the container's network, process list and control groups; "
+                "their files and capabilities are their sandbox's"
+            )
 
     def router(self, router: RouterPlan) -> ContainerHost:
-        netns = _open_netns(self._report.pids[router.name], self._report.ids[router.name])
-        return ContainerHost(self._pipe, router.name, netns)
+        name = router.name
+        return ContainerHost(self._pipe, name, self._report.pids[name], self._report.ids[name])
 
     def station(self, router: RouterPlan) -> NamespaceHost:
         return NamespaceHost(system.new_netns(), own_pids=False)

@@ -1,6 +1,7 @@
 """One FRR router: zebra, the protocol's daemon, and staticd and bfdd where they are needed.
 
-The configuration, keys included, goes over their vty sockets and never to a file.
+The configuration, keys included, goes over their vty sockets and never to a file. In later releases
+mgmtd takes that of some daemons, and hands it on.
 """
 
 import re
@@ -13,13 +14,15 @@ from pathlib import Path
 from routebench.model.plan import RouterPlan
 from routebench.routers.base import Host
 from routebench.routers.frr.protocols import TOPICS, write_script
-from routebench.routers.installation import Installation
+from routebench.routers.installation import Installation, release_of
 from routebench.routers.peer.console import Dialect, Reply
 from routebench.routers.peer.daemon import Job, PeerDaemon
 from routebench.routers.peer.messages import LogReader, Rule, mismatch
 from routebench.routers.sandbox import ROUTING_CAPABILITIES, SYS_ADMIN
 
 _GRACE_LSA_TIME = 0.1  # it gives no sign that its neighbours have been told
+_ZEBRA_FILE = "/etc/frr/zebra-start.conf"  # mgmtd would read a zebra.conf too
+_TAG = re.compile(r"\S+ \S+ ([A-Z0-9]+): ")
 
 _ADJACENCY = r"AdjChg: Nbr (?P<neighbor>[\d.]+).* on (?:[\d.]+%)?(?P<interface>\w+)\S* "
 _V2_HELLO = r"Packet (?P<neighbor>\S+) \[Hello:RECV\]: {} mismatch on (?P<interface>\w+)\S* "
@@ -53,6 +56,14 @@ _RULES: list[Rule] = [
 ]
 
 
+def behind_mgmtd(installation: Installation) -> frozenset[str]:
+    """The daemons that take their configuration from mgmtd alone."""
+    release = release_of(installation.version("zebra"))
+    if release < (9,):
+        return frozenset()
+    return frozenset(["staticd"] if release < (10,) else ["staticd", "ripd", "ripngd"])
+
+
 def _first_reply(data: bytearray) -> Reply | None:
     """Its text, three zero bytes and a status."""
     end = data.find(b"\0\0\0")
@@ -61,16 +72,15 @@ def _first_reply(data: bytearray) -> Reply | None:
     return Reply(end + 4, data[end + 3] == 0, data[:end].decode(errors="replace"))
 
 
+# It drops the commands behind the one that it works on, and holds its own lock while it briefs a new daemon.
+_MGMTD_DIALECT = Dialect(b"\0", _first_reply, pipelines=False, not_now="locked by another session")
+
+
 def _unix_time(line: str) -> float | None:
     try:
         return datetime.strptime(line[:26], "%Y/%m/%d %H:%M:%S.%f").replace(tzinfo=UTC).timestamp()
     except ValueError:
         return None
-
-
-def _configure(lines: list[str]) -> list[str]:
-    """Between these markers it commits many changes at once, not one at a time."""
-    return ["configure terminal", "XFRR_start_configuration", *lines, "XFRR_end_configuration", "end"]
 
 
 class FrrDaemon(PeerDaemon):
@@ -82,14 +92,27 @@ class FrrDaemon(PeerDaemon):
         super().__init__(router, host, logs)
         self._script = write_script(router)
         self._run_folder = self.sandbox.path("/run/frr")
-        self.sandbox.write("/etc/frr/zebra.conf", "".join(f"{line}\n" for line in self._script.zebra_file))
+        self._behind_mgmtd = behind_mgmtd(self.installation)
+        self.sandbox.write(_ZEBRA_FILE, "".join(f"{line}\n" for line in self._script.zebra_file))
 
     @staticmethod
     def installed() -> Installation:
         return Installation.chosen("frr", "frr")
 
     def programs(self) -> list[str]:
-        return list(write_script(self.router).setup)
+        return [*write_script(self.router).setup, *(["mgmtd"] if behind_mgmtd(self.installation) else [])]
+
+    def is_logged_by(self, name: str, line: str) -> bool:
+        tag = _TAG.match(line)
+        return not tag or name.upper() in (tag[1], f"{tag[1]}D")
+
+    def _configure(self, daemon: str, lines: list[str], at_once: bool = True) -> None:
+        """`at_once` commits many changes together. mgmtd always does, since each commit takes it long."""
+        handed_on = daemon in self._behind_mgmtd
+        if at_once or handed_on:
+            lines = ["XFRR_start_configuration", *lines, "XFRR_end_configuration"]
+        opening = "configure terminal file-lock" if handed_on else "configure terminal"
+        self.consoles["mgmtd" if handed_on else daemon].send([opening, *lines, "end"])
 
     def open_log(self) -> LogReader:
         return LogReader(self.log, _RULES, _unix_time)
@@ -104,8 +127,8 @@ class FrrDaemon(PeerDaemon):
             "informational" if name.startswith("ospf") else "warnings",
         ]
         if name == "zebra":
-            options += ["--config_file", "/etc/frr/zebra.conf", "--v6-rr-semantics"]
-        else:
+            options += ["--config_file", _ZEBRA_FILE, "--v6-rr-semantics"]
+        elif name != "mgmtd" and name not in self._behind_mgmtd:
             options += ["--config_file", "/dev/null"]
         self.spawn(name, [self.installation.program(name), *options])
 
@@ -113,21 +136,36 @@ class FrrDaemon(PeerDaemon):
         for name in names:
             self._start(name)
         for name in names:
-            console = yield from self.connecting(name, self._run_folder / f"{name}.vty")
-            console.send(["enable", *_configure(["log timestamp precision 6"])])
+            dialect = _MGMTD_DIALECT if name == "mgmtd" else self.dialect
+            console = yield from self.connecting(name, self._run_folder / f"{name}.vty", dialect)
+            console.send(["enable", "configure terminal", "log timestamp precision 6", "end"])
         yield from self.answering()
 
     def loading(self) -> Job:
         self._script = write_script(self.router)
         if not self.is_spawned("zebra"):  # it stays through a graceful restart
-            for state in self._run_folder.glob("*-gr.json"):
+            saved = self.sandbox.path("/var/lib/frr").glob("ospf*.json")
+            for state in (*self._run_folder.glob("*-gr.json"), *saved):
                 state.unlink()
+            if self._behind_mgmtd:  # first, or zebra logs each interface that it cannot tell it of
+                for name in ("zebra", "mgmtd", *self._behind_mgmtd):  # it complains of each that is missing
+                    self.sandbox.write(f"/etc/frr/{name}.conf", "")
+                yield from self._starting(["mgmtd"])
             yield from self._starting(["zebra"])
         names = [name for name in self._script.setup if not self.is_spawned(name)]
         yield from self._starting(names)
         yield from self._meeting_zebra()
+        yield from self._meeting_mgmtd()
         for name in names:
-            self.consoles[name].send(_configure(self._script.setup[name]))
+            self._configure(name, self._script.setup[name])
+
+    def _meeting_mgmtd(self) -> Job:
+        while clients := self._behind_mgmtd.intersection(self._script.setup):
+            exchange = self.consoles["mgmtd"].query("show mgmt backend-adapter all")
+            yield from self.answering()
+            if exchange.reply and clients <= set(exchange.reply.text.split()):
+                return
+            yield
 
     def _meeting_zebra(self) -> Job:
         clients = {name.removesuffix("d") for name in self._script.setup} - {"zebra"}
@@ -139,7 +177,7 @@ class FrrDaemon(PeerDaemon):
             yield
 
     def releasing(self) -> Job:
-        self.consoles[self._script.daemon].send(["configure terminal", *self._script.release, "end"])
+        self._configure(self._script.daemon, self._script.release, at_once=False)
         yield from ()
 
     def stopping(self, restart: bool) -> Job:
@@ -153,7 +191,7 @@ class FrrDaemon(PeerDaemon):
                 yield
         yield from self.ending([script.daemon], subprocess.Popen.terminate)
         if not graceful:
-            yield from self.ending(script.setup, subprocess.Popen.terminate)
+            yield from self.ending([*script.setup, "mgmtd"], subprocess.Popen.terminate)
 
     def changing_cost(self, interface: str) -> Job:
         # For this interface alone, since the time that it takes is part of the measured convergence.
@@ -161,7 +199,7 @@ class FrrDaemon(PeerDaemon):
         alone = tuple(each for each in config.interfaces if each.name == interface)
         script = write_script(replace(self.router, config=replace(config, interfaces=alone, externals=())))
         if self.released or script.daemon != "eigrpd":  # whose costs are part of its release
-            self.consoles[script.daemon].send(["configure terminal", *script.cost.get(interface, []), "end"])
+            self._configure(script.daemon, script.cost.get(interface, []), at_once=False)
         if not self.released:
             self._script = write_script(self.router)
         yield from ()

@@ -23,6 +23,7 @@ class Dialect(NamedTuple):
     first_reply: Callable[[bytearray], Reply | None]  # None while it is incomplete
     greets: bool = False
     pipelines: bool = True  # it takes a command before it has answered the last
+    not_now: str | None = None  # in a reply: the command is to be sent again; needs `pipelines` off
 
 
 @dataclass
@@ -59,6 +60,11 @@ class Console:
     @property
     def busy(self) -> bool:
         return not self._ended and bool(self._queued or self._awaited)
+
+    @property
+    def has_queue(self) -> bool:
+        """Whether commands will go out only when it is pumped."""
+        return not self._ended and bool(self._queued)
 
     def send(self, commands: Iterable[str]) -> None:
         self._queued.extend(map(Exchange, commands))
@@ -98,6 +104,9 @@ class Console:
         while self._awaited and (reply := self._dialect.first_reply(self._received)):
             del self._received[: reply.size]
             exchange = self._awaited.popleft()
+            if self._dialect.not_now and self._dialect.not_now in reply.text:
+                self._queued.appendleft(exchange)
+                continue
             exchange.reply = reply
             if exchange.checked and not reply.accepted:
                 self._on_rejected(f"`{exchange.command}`: {' '.join(reply.text.split())}")

@@ -10,6 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from routebench.routers.installation import Installation
 from routebench.routers.peer.console import Console, Dialect
 from routebench.routers.peer.messages import LogReader
 from routebench.routers.peer.translation import Translation
-from routebench.routers.process import end_of_log, with_cost
+from routebench.routers.process import end_of_log, why_it_ended, with_cost
 from routebench.routers.sandbox import ROUTING_CAPABILITIES, Sandbox
 
 Job = Iterator[None]
@@ -33,7 +34,7 @@ def routers_of(plan: Plan, impl: ImplName) -> list[RouterPlan]:
 
 
 def check_backend(plan: Plan, product: str) -> None:
-    if plan.backend not in ("netns", "mininet"):
+    if plan.backend == "sim":
         raise InputError(f"{product} does not run on the {plan.backend} backend; use --backend netns")
 
 
@@ -52,6 +53,7 @@ class PeerDaemon(ABC):
         self._secrets = self.translate(router).secrets
         self._reader = self.open_log()
         self._processes: dict[str, subprocess.Popen[bytes]] = {}  # those that should be running
+        self._log_starts: dict[str, int] = {}  # by process: the size of the log when it was spawned
         self._ending: list[subprocess.Popen[bytes]] = []
         self._jobs: deque[Job] = deque()
         self._loaded = False
@@ -93,16 +95,23 @@ class PeerDaemon(ABC):
     def question(self, topic: str) -> tuple[str, str] | None:
         """The process to ask about a topic, and its command."""
 
+    def is_logged_by(self, name: str, line: str) -> bool:
+        """False for a line of the shared log that is plainly another process's."""
+        return True
+
     # What their jobs use.
 
     def spawn(self, name: str, argv: Sequence[str]) -> None:
+        self._log_starts[name] = self.log.stat().st_size if self.log.exists() else 0
         self._processes[name] = self.sandbox.spawn(argv, self.log)
 
     def is_spawned(self, name: str) -> bool:
         return name in self._processes
 
-    def connecting(self, name: str, path: Path) -> Generator[None, None, Console]:
-        while not (console := Console.open(path, self.dialect, self._rejected)):
+    def connecting(
+        self, name: str, path: Path, dialect: Dialect | None = None
+    ) -> Generator[None, None, Console]:
+        while not (console := Console.open(path, dialect or self.dialect, self._rejected)):
             yield
         self.consoles[name] = console
         return console
@@ -186,6 +195,10 @@ class PeerDaemon(ABC):
         self._run()
         return (self._loaded or bool(self._jobs)) and not self._has_failed()
 
+    def is_busy(self) -> bool:
+        """Whether commands wait to be sent, which each call of `is_alive` does."""
+        return any(console.has_queue for console in self.consoles.values())
+
     def pids(self) -> list[int]:
         return [each.pid for each in (*self._processes.values(), *self._ending) if each.poll() is None]
 
@@ -222,6 +235,10 @@ class PeerDaemon(ABC):
         return all(console.ask("show status", _HUNG) for console in self.consoles.values())
 
     def last_words(self) -> str:
+        for name, process in self._processes.items():
+            if (status := process.poll()) is not None:
+                is_its_own = partial(self.is_logged_by, name)
+                return why_it_ended(name, status, self.log, self._log_starts[name], is_its_own)
         return self._failure or end_of_log(self.log)
 
     def close(self) -> None:

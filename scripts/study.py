@@ -1,7 +1,6 @@
 """Runs a study of studies.toml at one of its sizes, and with --keep stores its summary in results/."""
 
 import argparse
-import csv
 import json
 import shlex
 import shutil
@@ -16,7 +15,6 @@ ROOT = Path(__file__).resolve().parents[1]
 STUDIES: dict[str, dict[str, Any]] = tomllib.loads((ROOT / "scripts/studies.toml").read_text())
 SIZES = {"kernel": "the default size", "full": "the full grid", "sim": "the full grid"}
 SIMULATED_SEEDS = 10
-FIRST_TRIES = "invalid-first-tries"
 
 
 def command(name: str, size: str, backend: str) -> list[str]:
@@ -30,17 +28,6 @@ def command(name: str, size: str, backend: str) -> list[str]:
 
 def routebench(*arguments: str | Path) -> int:
     return subprocess.call([sys.executable, "-m", "routebench", *arguments])
-
-
-def set_aside_invalid(out: Path) -> bool:
-    """So that `--resume` gives each a second try. The machine made them invalid, not the network."""
-    with (out / "runs.csv").open(encoding="utf-8") as table:
-        invalid = [row["run"] for row in csv.DictReader(table) if row["status"] == "invalid"]
-    untried = [run for run in invalid if not (out / FIRST_TRIES / run).exists()]
-    for run in untried:
-        (out / FIRST_TRIES).mkdir(exist_ok=True)
-        (out / "runs" / run).rename(out / FIRST_TRIES / run)
-    return bool(untried)
 
 
 def describe_machine(manifest: dict[str, Any]) -> str:
@@ -60,7 +47,7 @@ def keep(name: str, size: str, arguments: list[str], out: Path) -> None:
     versions = {tool: version for each in manifests for tool, version in each["versions"].items()}
     speedup = max(each["speedup"] for each in manifests)
     where = "SIMULATED in virtual time" if size == "sim" else "on the kernel"
-    again = len(list(out.glob(f"{FIRST_TRIES}/*")))
+    again = len(list(out.glob("tries/*")))
     runs = f"{len(manifests)} runs" + (f", {again} of them tried again after an invalid try" if again else "")
     facts = {
         "what": f"{where}{f', SPED UP {speedup:g}x' if speedup != 1 else ''}, {runs}",
@@ -87,10 +74,7 @@ def main() -> int:
     out = options.resume or Path("out", f"{options.name}-{size}-{time.strftime('%Y%m%d-%H%M%S')}")
     arguments = command(options.name, size, options.backend)
     print(shlex.join(["routebench", *arguments]), flush=True)
-    status = routebench(*arguments, "--out", out, *["--resume"] * bool(options.resume))
-    if status == 1 and (out / "runs.csv").exists() and set_aside_invalid(out):
-        print("Each invalid run gets a second try.", flush=True)
-        status = routebench(*arguments, "--out", out, "--resume")
+    status = routebench(*arguments, "--retry", "1", "--out", out, *["--resume"] * bool(options.resume))
     if options.short or status not in (0, 1) or not (out / "summary.csv").exists():
         return status
     if (router := STUDIES[options.name].get("router")) and routebench("report", out, "--router", router):

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 from ruamel.yaml import YAML
 
-from routebench.analysis.metrics import NEVER_IS_WORST
+from routebench.analysis.statistics import word_for_never
 from routebench.report.wording import format_value
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -39,7 +39,7 @@ def _cell(row: dict[Any, Any], centre: str) -> str:
     if not row["n"]:
         return "no valid run"
     value, low, high = (
-        "never" if isnan(row[key]) and metric in NEVER_IS_WORST else format_value(metric, row[key])
+        word_for_never(row, metric) if isnan(row[key]) else format_value(metric, row[key])
         for key in (centre, f"{centre}_low", f"{centre}_high")
     )
     has_interval = row["n"] >= (2 if centre == "mean" else 6) and low != high

@@ -28,6 +28,7 @@ class Results:
     folder: Path
     runs: pd.DataFrame
     events: pd.DataFrame
+    unfinished: tuple[str, ...] = ()  # the runs that an interrupted sweep still lacks
 
 
 def _complaint(faults: list[str], folder: Path) -> str:
@@ -42,8 +43,11 @@ def _blanked(table: pd.DataFrame, figures: Sequence[str], runs: "pd.Series[str]"
 
 
 def load_results(folder: str | os.PathLike[str], *, check: bool = True) -> Results:
-    """Read a result folder. With `check`, a run that is `failed` or `invalid` raises."""
+    """Read a result folder. With `check`, a run that is `failed`, `invalid` or unfinished raises."""
     results = stored.load_results(Path(folder))
+    if check and results.unfinished:
+        fault = f"{results.folder} is incomplete: {results.shortfall}; finish it with --resume"
+        raise LabError(_complaint([fault], results.folder))
     runs = results.runs
     untrusted = runs[runs["status"].isin(_UNTRUSTED)]
     for status, error in _UNTRUSTED.items():
@@ -54,6 +58,7 @@ def load_results(folder: str | os.PathLike[str], *, check: bool = True) -> Resul
         results.folder,
         _blanked(runs, RUN_METRICS, untrusted["run"]),
         _blanked(results.events, EVENT_METRICS, untrusted["run"]),
+        results.unfinished,
     )
 
 
@@ -69,13 +74,24 @@ def run_scenario(
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
     check: bool = True,
+    retry: int = 0,
+    resume: bool = False,
+    scheduler: str | None = None,
 ) -> Results:
     """Do what `routebench run` does. With `check`, it raises where that command exits with 1."""
     loaded = load_scenario(as_source(scenario), as_overrides(overrides))
     plans = plan_runs(
         loaded, protocols=as_words(protocol), impls=as_words(impl), backend=backend, seed=seed, repeat=repeat
     )
-    folder = run_sweep(plans, None if out is None else Path(out), description=loaded.description, jobs=jobs)
+    folder = run_sweep(
+        plans,
+        None if out is None else Path(out),
+        description=loaded.description,
+        jobs=jobs,
+        if_present="resume" if resume else "refuse",
+        retry=retry,
+        scheduler=scheduler,
+    )
     results = load_results(folder.path, check=check)
     if check and (misses := list(missed_expectations(loaded.expect, folder.records))):
         raise MissedExpectationError(_complaint(misses, folder.path))

@@ -62,7 +62,7 @@ def test_compare_counts_never_converging_and_failing_as_regressions():
     good = results([1, 1, 1])
     assert compare(good, results([nan, nan, 1])).regressed
     assert compare(good, results([1, 1, 1], ["ok", "ok", "failed"])).regressed
-    assert compare(good, results([1, 1, 1], ["invalid"] * 3)).regressed
+    assert not compare(good, results([1, 1, 1], ["invalid"] * 3)).passed
 
 
 def test_noise_alone_seldom_raises_an_alarm():

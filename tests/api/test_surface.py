@@ -20,7 +20,7 @@ ERRORS = {
 }
 FUNCTIONS = {
     "run_scenario": "(scenario, *, protocol=None, impl=None, backend='netns', seed=None, repeat=None, "
-    "overrides=None, jobs=None, out=None, check=True)",
+    "overrides=None, jobs=None, out=None, check=True, retry=0, resume=False, scheduler=None)",
     "load_results": "(folder, *, check=True)",
     "Lab": "(scenario, *, protocol=None, impl=None, backend='netns', seed=None, overrides=None, out=None, "
     "wait=True)",
@@ -36,7 +36,10 @@ METHODS = {
     "show": "(self, router, topic)",
     "wait_for_convergence": "(self, *, timeout=None, quiet=None)",
 }
-FIELDS = {"Results": ["folder", "runs", "events"], "Measurement": ["convergence_s", "outage_s", "loop_s"]}
+FIELDS = {
+    "Results": ["folder", "runs", "events", "unfinished"],
+    "Measurement": ["convergence_s", "outage_s", "loop_s"],
+}
 HEAVY = {"pandas", "numpy", "scipy", "matplotlib", "networkx", "pydantic", "pyroute2", "scapy", "docker"}
 
 

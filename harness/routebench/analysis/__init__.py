@@ -9,8 +9,11 @@ replay.py        measures a timeline, in one pass, with:
   usage.py         what the routers spent and said, and what the traffic saw
 history.py       a run over time, for the report
 one_router.py    a run as one router saw it
+never.py         what never worked ranks worst
 statistics.py    each cell of a sweep
 compare.py       what changed between two result folders
+  noise.py         how far apart the timers alone can put two runs
+  permutation.py   what chance explains
 expectations.py  a scenario's `expect`
 published.py     a study's published figures beside ours
 """

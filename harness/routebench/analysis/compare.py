@@ -1,145 +1,263 @@
 """What changed between two result folders, beyond noise. docs/sweeps.md gives the rule."""
 
-from dataclasses import dataclass, field
-from math import isnan
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf, isnan, nan, sqrt
 from typing import Literal
 
 import numpy as np
 
-from routebench.analysis.metrics import METRICS, NEVER_IS_WORST
-from routebench.analysis.statistics import Sample, Values, describe, samples
+from routebench.analysis.metrics import METRICS
+from routebench.analysis.noise import Noise
+from routebench.analysis.permutation import find_rises
+from routebench.analysis.statistics import Sample, Values, cells, describe, samples
 from routebench.errors import InputError
+from routebench.record.conditions import Conditions, read_conditions
 from routebench.record.results import Results
+from routebench.record.statuses import TRUSTED
 
 _SMALLEST_SHARE = 0.1
 _SMALLEST_SHARE_OF_SINGLE_RUNS = 0.5
 _SINGLE_RUN_MARGIN = 10  # times the smallest difference
-_FALSE_ALARM_RATE = 0.05  # over the whole comparison
+# Of the 5% that the whole comparison may have. The rest is for the rule that goes by the timers.
+_FALSE_ALARMS_BY_CHANCE = 0.02
+_UNSETTLED = "runs unsettled"
+_SETTINGS = ("scenario", "backend", "clock", "family", "profile", "duration_s", "speedup")
+
+Cell = tuple[str, ...]
+Verdict = Literal["regression", "improvement", "changed"]
 
 
 @dataclass(frozen=True)
 class Change:
     cell: str
     what: str
-    old: float
+    old: float  # the median; infinite if it was never reached
     new: float
-    verdict: Literal["regression", "improvement", "changed"]
+    verdict: Verdict
     basis: str
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    cell: str
+    event: str
+    metric: str
+    rise: float  # about the least that would have been seen; infinite if none would
 
 
 @dataclass
 class Comparison:
     cells: int = 0
     changes: list[Change] = field(default_factory=list)
+    not_compared: list[str] = field(default_factory=list)
+    sensitivities: list[Sensitivity] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
     def regressed(self) -> bool:
         return any(change.verdict == "regression" for change in self.changes)
 
-
-def _chance(old: Values, new: Values) -> float:
-    """Welch's test; Student's where one side is a single run."""
-    from scipy.stats import ttest_ind_from_stats  # slow to import
-
-    if not old.std() and not new.std():
-        return float(old.mean() == new.mean())
-    sides = [(side.mean(), side.std(ddof=1) if len(side) > 1 else 0.0, len(side)) for side in (old, new)]
-    return float(ttest_ind_from_stats(*sides[0], *sides[1], equal_var=min(len(old), len(new)) == 1).pvalue)
+    @property
+    def passed(self) -> bool:
+        return not self.regressed and not self.not_compared
 
 
-def _change(old: Sample, new: Sample, worse: bool, basis: str) -> Change:
-    medians = (describe(side.values, side.metric in NEVER_IS_WORST)["median"] for side in (old, new))
-    what = f"{old.metric}, {old.event}" if old.event else old.metric
-    verdict: Literal["regression", "improvement", "changed"]
-    verdict = "changed" if METRICS[old.metric].is_cost else "regression" if worse else "improvement"
-    return Change(" ".join(old.cell), what, next(medians), next(medians), verdict, basis)
+class _Side:
+    """One folder."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.runs = dict(cells(results))
+        self.samples = {(each.cell, each.event, each.metric): each for each in samples(results)}
+        self.trusted = {cell for cell, runs in self.runs.items() if runs["status"].isin(TRUSTED).any()}
+        for cell in self.trusted:
+            like, runs = self.samples[cell, "", "outage_s"], self.runs[cell]
+            unsettled = (runs["status"][runs["status"].isin(TRUSTED)] == "unsettled").to_numpy(float)
+            self.samples[cell, "", _UNSETTLED] = replace(like, metric=_UNSETTLED, values=unsettled)
+        seeds = results.runs.get("seed", results.runs["run"])
+        self._seed_of = dict(zip(results.runs["run"], seeds.factorize()[0], strict=True))
+        self._seeds = seeds.nunique()
+
+    def by_seed(self, sample: Sample, never: float) -> Values:
+        column = np.full(self._seeds, nan)
+        column[[self._seed_of[run] for run in sample.runs]] = np.minimum(sample.values, never)
+        return column
+
+    def conditions(self, cell: Cell) -> Conditions | None:
+        return read_conditions(self.results.run_folder(self.runs[cell]["run"].iloc[0]))
+
+    def noise(self, cell: Cell, conditions: Conditions) -> Noise:
+        runs, events = self.runs[cell], self.results.events
+        return Noise(conditions, runs, events[events["run"].isin(runs["run"])])
 
 
-def _count_changed(old_count: int, old_total: int, new_count: int, new_total: int) -> bool:
-    """From none to half or more, or back; or by Fisher's exact test."""
-    old_share, new_share = old_count / old_total, new_count / new_total
-    if old_share == new_share:
-        return False
-    if min(old_share, new_share) == 0 and max(old_share, new_share) >= 0.5:
-        return True
-    from scipy.stats import fisher_exact  # slow to import, and seldom needed
+@dataclass
+class _Figure:
+    """One metric of one cell, on both sides."""
 
-    table = [[old_count, old_total - old_count], [new_count, new_total - new_count]]
-    return bool(fisher_exact(table).pvalue < _FALSE_ALARM_RATE)
+    was: Sample
+    now: Sample
+    noises: tuple[Noise, Noise]
 
+    def __post_init__(self) -> None:
+        self.old, self.new = (side.values[~np.isnan(side.values)] for side in (self.was, self.now))
+        metric = METRICS.get(self.was.metric)
+        self.is_cost = bool(metric and metric.is_cost)
+        self.smallest = metric.smallest_change if metric else _SMALLEST_SHARE
+        self.reached = np.concatenate([side[np.isfinite(side)] for side in (self.old, self.new)])
 
-def _status_change(old: Sample, new: Sample) -> Change | None:
-    totals = [sum(side.statuses.values()) for side in (old, new)]
-    bad = [total - side.statuses["ok"] for total, side in zip(totals, (old, new), strict=True)]
-    newly_failed = new.statuses["failed"] > 0 and not old.statuses["failed"]
-    if not newly_failed and not _count_changed(bad[0], totals[0], bad[1], totals[1]):
-        return None
-    worse = newly_failed or bad[1] / totals[1] > bad[0] / totals[0]
-    basis = f"of {totals[0]} and {totals[1]} runs"
-    return Change(
-        " ".join(old.cell), "runs not ok", bad[0], bad[1], "regression" if worse else "improvement", basis
-    )
-
-
-def _notes(
-    old: Results, new: Results, old_cells: set[tuple[str, ...]], new_cells: set[tuple[str, ...]]
-) -> list[str]:
-    notes = [f"only in {old.folder}: {' '.join(cell)}" for cell in sorted(old_cells - new_cells)]
-    notes += [f"only in {new.folder}: {' '.join(cell)}" for cell in sorted(new_cells - old_cells)]
-    for column in ("scenario", "backend", "family", "profile", "duration_s", "speedup"):
-        before, after = (", ".join(sorted(set(map(str, side.runs.get(column, []))))) for side in (old, new))
-        if before != after:
-            notes.append(f"{column} differs: {before} against {after}")
-    return notes
-
-
-def compare(old: Results, new: Results) -> Comparison:
-    before, after = ({(s.cell, s.event, s.metric): s for s in samples(side)} for side in (old, new))
-    old_cells, new_cells = ({cell for cell, _, _ in side} for side in (before, after))
-    if not old_cells & new_cells:
-        raise InputError(
-            f"{old.folder} and {new.folder} have no cell in common; compare runs of one scenario"
+    def change(self, worse: bool, basis: str) -> Change:
+        cell, metric, event = " ".join(self.was.cell), self.was.metric, self.was.event
+        verdict: Verdict = "changed" if self.is_cost else "regression" if worse else "improvement"
+        if metric == _UNSETTLED:
+            basis = f"of {len(self.old)} and {len(self.new)} runs; {basis}"
+            return Change(cell, metric, self.old.sum(), self.new.sum(), verdict, basis)
+        old, new = (
+            inf if isnan(median := describe(side)["median"]) else median for side in (self.old, self.new)
         )
-    comparison = Comparison(len(old_cells & new_cells), notes=_notes(old, new, old_cells, new_cells))
-    lone_events = {event for cell, event, _ in before.keys() ^ after.keys() if cell in old_cells & new_cells}
-    comparison.notes += [f"only on one side: {event}" for event in sorted(lone_events)]
-    candidates: list[tuple[float, Sample, Sample, bool]] = []
-    for key, was in before.items():
-        now = after.get(key)
-        smallest = METRICS[was.metric].smallest_change
-        if now is None or smallest is None:
-            continue
-        if was.metric == "stabilization_s" and (change := _status_change(was, now)):
+        return Change(cell, f"{metric}, {event}" if event else metric, old, new, verdict, basis)
+
+    def _gap_needed(self) -> tuple[float, float]:
+        """Between the two sides' nearest runs; and the part of it that the timers explain."""
+        runs = min(len(self.old), len(self.new))
+        # If nothing changed, both sides have the same noise. If something did, it may have added some.
+        reach = min(noise.reach(self.was.metric, self.was.event) for noise in self.noises)
+        share = max(_SMALLEST_SHARE_OF_SINGLE_RUNS / runs, _SMALLEST_SHARE)
+        floor = (self.smallest or 0) * max(_SINGLE_RUN_MARGIN / runs, 1)
+        return max(reach / sqrt(runs), floor, share * min(self.old.max(), self.new.max())), reach
+
+    def beyond_the_timers(self) -> Change | None:
+        failing = [side == (1 if self.was.metric == _UNSETTLED else inf) for side in (self.old, self.new)]
+        fewer, more = sorted(side.mean() for side in failing)
+        lossless, bounded = any(n.lossless for n in self.noises), any(n.bounded for n in self.noises)
+        if fewer == 0 and ((lossless and more >= 0.5) or (bounded and more == 1)):
+            old, new = (f"{side.sum()} of {len(side)}" for side in failing)
+            basis = "none on one side" if self.was.metric == _UNSETTLED else f"never in {old}, then {new}"
+            return self.change(bool(failing[1].any()), basis)
+        if self.was.metric != _UNSETTLED and not fewer:
+            needed, _ = self._gap_needed()
+            for low, high in ((self.old, self.new), (self.new, self.old)):
+                if high.min() - low.max() > needed:
+                    return self.change(high is self.new, "more than the timers explain")
+        return None
+
+    def visible_beyond_the_timers(self) -> float:
+        needed, reach = self._gap_needed()
+        spread = max(np.ptp(side) for side in (self.old, self.new))
+        return needed + (reach if min(len(self.old), len(self.new)) == 1 else float(spread))
+
+
+def _judge(figures: Sequence[_Figure], old: _Side, new: _Side, comparison: Comparison) -> None:
+    if not figures:
+        return
+    # "Never" counts as twice the worst that was reached.
+    nevers = [2 * each.reached.max(initial=0) + 1 for each in figures]
+    before = np.column_stack([old.by_seed(each.was, n) for each, n in zip(figures, nevers, strict=True)])
+    after = np.column_stack([new.by_seed(each.now, n) for each, n in zip(figures, nevers, strict=True)])
+    typical = np.nanmean(np.vstack([before, after]), axis=0)
+    smallest = np.maximum([each.smallest or 0 for each in figures], _SMALLEST_SHARE * typical)
+    rises = find_rises(before, after, smallest, _FALSE_ALARMS_BY_CHANCE)
+    falls = find_rises(after, before, smallest, _FALSE_ALARMS_BY_CHANCE)
+    for figure, rise, fall, visible in zip(figures, rises.chance, falls.chance, rises.visible, strict=True):
+        if change := figure.beyond_the_timers():
             comparison.changes.append(change)
-        old_values, new_values = (side.values[~np.isnan(side.values)] for side in (was, now))
-        if was.metric in NEVER_IS_WORST and len(was.values) and len(now.values):
-            empty = len(was.values) - len(old_values), len(now.values) - len(new_values)
-            if _count_changed(empty[0], len(was.values), empty[1], len(now.values)):
-                worse = empty[1] / len(now.values) > empty[0] / len(was.values)
-                basis = (
-                    f"never reached in {empty[0]} of {len(was.values)}, then {empty[1]} of {len(now.values)}"
-                )
-                comparison.changes.append(_change(was, now, worse, basis))
-                continue
-        if not len(old_values) or not len(new_values):
+        elif min(rise, fall) <= _FALSE_ALARMS_BY_CHANCE:
+            comparison.changes.append(figure.change(rise < fall, f"p = {min(rise, fall):.1g}"))
+        elif not figure.is_cost and figure.was.metric != _UNSETTLED:
+            if np.isfinite(figure.old).all() and np.isfinite(figure.new).all():
+                visible = min(visible, figure.visible_beyond_the_timers())
+            elif visible > figure.reached.max(initial=0):  # more than "never" is taken for
+                visible = inf
+            was = figure.was
+            comparison.sensitivities.append(Sensitivity(" ".join(was.cell), was.event, was.metric, visible))
+
+
+def _lost_its_values(was: Sample, now: Sample) -> bool:
+    return bool(np.isfinite(was.values).any() and np.isnan(now.values).all())
+
+
+def _not_compared(old: _Side, new: _Side) -> Iterator[str]:
+    for side in (old, new):
+        if side.results.unfinished:
+            yield f"{side.results.folder} is incomplete: {side.results.shortfall}; finish it with --resume"
+    for cell in old.runs:
+        if cell not in new.runs:
+            yield f"{' '.join(cell)}: not in {new.results.folder}"
             continue
-        difference, base = float(new_values.mean() - old_values.mean()), float(old_values.mean())
-        if len(old_values) == len(new_values) == 1:
-            smaller = min(base, base + difference)
-            if abs(difference) > max(smallest * _SINGLE_RUN_MARGIN, _SMALLEST_SHARE_OF_SINGLE_RUNS * smaller):
-                comparison.changes.append(_change(was, now, difference > 0, "single runs"))
-        else:
-            matters = abs(difference) > max(smallest, _SMALLEST_SHARE * base)
-            if matters or old_values.std() or new_values.std():
-                candidates.append(
-                    (_chance(old_values, new_values) if matters else 1.0, was, now, difference > 0)
-                )
-    # Holm's correction: a large sweep must not raise an alarm by its size alone.
-    for rank, (chance, was, now, worse) in enumerate(sorted(candidates, key=lambda each: each[0])):
-        if isnan(chance) or chance * (len(candidates) - rank) > _FALSE_ALARM_RATE:
-            break
-        comparison.changes.append(_change(was, now, worse, f"p = {chance:.1g}"))
-    if any(len(side[key].values) == 1 for side in (before, after) for key in before.keys() & after.keys()):
-        comparison.notes.append("a single run shows no noise, so only large changes are seen; use --repeat 5")
+        for side in (old, new):
+            if cell not in side.trusted:
+                yield f"{' '.join(cell)}: every run in {side.results.folder} is invalid or failed"
+    for key, was in old.samples.items():
+        cell, event, metric = key
+        if cell not in old.trusted or cell not in new.trusted or metric == _UNSETTLED:
+            continue
+        if key not in new.samples:
+            if metric == "convergence_s":
+                yield f"{' '.join(cell)}, {event}: not in {new.results.folder}"
+        elif (metric, event) == ("probe_outage_s", "") and _lost_its_values(was, new.samples[key]):
+            yield f"{' '.join(cell)}, {metric}: {new.results.folder} has no probe"
+
+
+def _notes(old: _Side, new: _Side) -> Iterator[str]:
+    there = new.results.folder
+    yield from (f"only in {there}: {' '.join(cell)}" for cell in new.runs if cell not in old.runs)
+    added = (key[1] for key in new.samples if key[0] in old.runs and key[1] and key not in old.samples)
+    yield from (f"only in {there}: {event}" for event in dict.fromkeys(added))
+    for column in _SETTINGS:
+        before, after = (
+            ", ".join(sorted(set(map(str, side.results.runs.get(column, []))))) for side in (old, new)
+        )
+        if before and after and before != after:
+            yield f"{column} differs: {before} against {after}"
+    revisions = [side.results.revisions for side in (old, new)]
+    if len({*revisions[0], *revisions[1]}) > 1:
+        before, after = (" and ".join(map(str, each)) or "unknown" for each in revisions)
+        yield (
+            f"the revision of the metrics differs: {before} against {after}; "
+            "a figure may have changed with its definition, so run the older scenario again"
+        )
+    if not any(side.results.revisions for side in (old, new)):
+        yield "neither folder has its runs' manifests, so what timers and loss explain may count as a change"
+    for side in (old, new):
+        if invalid := int((side.results.runs["status"] == "invalid").sum()):
+            yield f"{invalid} invalid runs of {side.results.folder} are left out; see --retry"
+
+
+def _failures(old: _Side, new: _Side) -> Iterator[Change]:
+    for cell in (cell for cell in old.runs if cell in new.runs):
+        before, after = (side.runs[cell]["status"] == "failed" for side in (old, new))
+        if before.any() != after.any():
+            verdict: Verdict = "regression" if after.any() else "improvement"
+            basis = f"of {len(before)} and {len(after)} runs"
+            yield Change(" ".join(cell), "runs failed", before.sum(), after.sum(), verdict, basis)
+
+
+def _noises(old: _Side, new: _Side, cell: Cell) -> tuple[Noise, Noise]:
+    """A baseline is often kept without its runs' folders. The other side then speaks for it."""
+    before, after = old.conditions(cell), new.conditions(cell)
+    return old.noise(cell, before or after or Conditions()), new.noise(cell, after or before or Conditions())
+
+
+def compare(old_results: Results, new_results: Results) -> Comparison:
+    old, new = _Side(old_results), _Side(new_results)
+    if not old.runs.keys() & new.runs.keys() and not old_results.unfinished and not new_results.unfinished:
+        raise InputError(
+            f"{old_results.folder} and {new_results.folder} have no cell in common; "
+            "compare runs of one scenario"
+        )
+    noises = {cell: _noises(old, new, cell) for cell in old.trusted & new.trusted}
+    comparison = Comparison(
+        len(noises), list(_failures(old, new)), list(_not_compared(old, new)), notes=list(_notes(old, new))
+    )
+    figures = [
+        _Figure(was, new.samples[key], noises[was.cell])
+        for key, was in old.samples.items()
+        if was.cell in noises and key in new.samples
+    ]
+    figures = [each for each in figures if each.smallest and len(each.old) and len(each.new)]
+    for costs in (False, True):  # apart, or the costs would use up some of the false alarms
+        _judge([each for each in figures if each.is_cost == costs], old, new, comparison)
+    if any(each.rise == inf for each in comparison.sensitivities):
+        comparison.notes.append("where packets are lost by chance, more runs see more; use --repeat 10")
     return comparison

@@ -13,10 +13,12 @@ def missed_expectations(expectations: Iterable[Expectation], records: Sequence[R
             if not rows:
                 yield f"{record.folder.name}: expected {expectation}, but the run has no event"
             for row in rows:
-                found = row[expectation.column]
+                found = row.get(expectation.column)
                 if not expectation.holds(found):
                     after = (
                         f" after {row['event']} {row['target']} at {row['at_s']:g}s" if "event" in row else ""
                     )
                     got = "it was never reached" if found is None else f"got {found}"
+                    if expectation.column not in row:
+                        got = "the release that made this run did not measure it"
                     yield f"{record.folder.name}: expected {expectation}{after}, but {got}"

@@ -136,7 +136,10 @@ _TABLE = (
         title="Lost pair-seconds",
         smallest_change=_TIMING_NOISE_S,
     ),
-    Metric("pairs_cut_off", lambda run: run.pairs.cut_off, lambda event: event.pairs_cut_off),
+    Metric(
+        "pairs_cut_off", lambda run: run.pairs.cut_off, lambda event: event.pairs_cut_off, smallest_change=0.5
+    ),
+    Metric("first_correct_s", lambda run: run.activities.first_correct, never_is_worst=True),
     # These are not in the timeline: run/execute.py times them.
     Metric("setup_s"),
     Metric("teardown_s"),

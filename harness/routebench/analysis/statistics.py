@@ -1,51 +1,70 @@
 """Statistics for each cell of a sweep. Invalid and failed runs are counted, and left out of the values."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import comb, isfinite, nan, sqrt
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from routebench.analysis.metrics import NEVER_IS_WORST
-from routebench.record.columns import EVENT_METRICS, RUN_METRICS
+from routebench.analysis.never import with_worst_marked
 from routebench.record.results import Results
 from routebench.record.statuses import STATUSES, TRUSTED
 
 CONFIDENCE = 0.95
 
 _STATISTICS = ("n", "empty", "median", "median_low", "median_high", "q1", "q3", "min", "max")
-_STATISTICS_OF_THE_MEAN = ("mean", "mean_low", "mean_high")
+_COLUMNS = (*_STATISTICS, "mean", "mean_low", "mean_high", "never")
 
 Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """One metric of one cell: a value for each trusted run, NaN where it is empty."""
+    """One metric of one cell: a value for each trusted run.
+
+    It is infinite where it was never reached or the network never worked, and NaN where it was not measured.
+    """
 
     cell: tuple[str, ...]
     event: str  # empty for a metric of the whole run
     metric: str
     values: Values
     statuses: dict[str, int]
+    runs: tuple[str, ...] = ()  # whose values they are
+
+
+def cells(results: Results) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
+    for key, runs in results.runs.groupby(results.cell_keys, sort=False):
+        yield tuple(f"{part:g}" if isinstance(part, float) else str(part) for part in key), runs
+
+
+def event_labels(events: pd.DataFrame) -> list[str]:
+    rows = zip(*(events[column].tolist() for column in ("event", "target", "at_s")), strict=True)
+    return [f"{event} {target} at {at_s:g}s" for event, target, at_s in rows]
 
 
 def samples(results: Results) -> Iterator[Sample]:
-    events = results.events
-    label = events["event"].astype(str) + " " + events["target"].astype(str)
-    events = events.assign(label=label + events["at_s"].map(" at {:g}s".format).astype(str))
-    for key, runs in results.runs.groupby(results.cell_keys, sort=False):
-        cell = tuple(f"{part:g}" if isinstance(part, float) else str(part) for part in key)
-        statuses: dict[str, int] = {status: int((runs["status"] == status).sum()) for status in STATUSES}
-        trusted = runs[runs["status"].isin(TRUSTED)]
-        for metric in RUN_METRICS:
-            yield Sample(cell, "", metric, trusted[metric].to_numpy(float), statuses)
-        for event, rows in events[events["run"].isin(runs["run"])].groupby("label", sort=False):
-            kept = rows[rows["run"].isin(trusted["run"])].drop_duplicates("run")
-            for metric in EVENT_METRICS:
-                yield Sample(cell, str(event), metric, kept[metric].to_numpy(float), statuses)
+    of_runs, of_events = with_worst_marked(results)
+    row_of = {run: row for row, run in enumerate(results.runs["run"].tolist())}
+    event_rows: defaultdict[str, dict[str, int]] = defaultdict(dict)
+    labelled = zip(results.events["run"].tolist(), event_labels(results.events), strict=True)
+    for row, (run, label) in enumerate(labelled):
+        event_rows[run].setdefault(label, row)
+    for cell, runs in cells(results):
+        status_of = dict(zip(runs["run"].tolist(), runs["status"].tolist(), strict=True))
+        statuses: dict[str, int] = {status: list(status_of.values()).count(status) for status in STATUSES}
+        trusted = tuple(run for run, status in status_of.items() if status in TRUSTED)
+        for metric, values in of_runs.items():
+            yield Sample(cell, "", metric, values[[row_of[run] for run in trusted]], statuses, trusted)
+        for label in dict.fromkeys(label for run in status_of for label in event_rows[run]):
+            rows = {run: event_rows[run][label] for run in trusted if label in event_rows[run]}
+            for metric, values in of_events.items():
+                yield Sample(cell, label, metric, values[list(rows.values())], statuses, tuple(rows))
 
 
 def _quantile(ranked: Values, share: float) -> float:
@@ -67,9 +86,10 @@ def median_interval(ranked: Values) -> tuple[float, float]:
     return low if isfinite(low) else nan, high if isfinite(high) else nan
 
 
-def describe(values: Values, never_is_worst: bool) -> dict[str, float]:
-    empty = np.isnan(values)
-    ranked = np.sort(np.where(empty, np.inf, values) if never_is_worst else values[~empty])
+def describe(values: Values, never_is_worst: bool = False) -> dict[str, float]:
+    """An infinite value ranks last, and with `never_is_worst` so does NaN. What it decides is NaN."""
+    empty = ~np.isfinite(values)
+    ranked = np.sort(np.where(empty, np.inf, values) if never_is_worst else values[~np.isnan(values)])
     spread = (_quantile(ranked, share) for share in (0.25, 0.75, 0, 1))
     row = (len(values), int(empty.sum()), _quantile(ranked, 0.5), *median_interval(ranked), *spread)
     mean = margin = nan
@@ -80,7 +100,14 @@ def describe(values: Values, never_is_worst: bool) -> dict[str, float]:
 
             margin = float(stdtrit(n - 1, (1 + CONFIDENCE) / 2) * ranked.std(ddof=1) / sqrt(n))
     low = max(mean - margin, 0.0) if isfinite(margin) else nan  # no metric is negative
-    return dict(zip((*_STATISTICS, *_STATISTICS_OF_THE_MEAN), (*row, mean, low, mean + margin), strict=True))
+    return dict(zip(_COLUMNS, (*row, mean, low, mean + margin, int(np.isinf(ranked).sum())), strict=True))
+
+
+def word_for_never(figures: Mapping[Any, Any], metric: str) -> str:
+    """What to show for a figure of `describe` that is NaN."""
+    if not figures.get("never", metric in NEVER_IS_WORST):
+        return "-"
+    return "never" if metric in NEVER_IS_WORST else "never worked"  # "outage: never" would read as the best
 
 
 def summarize(results: Results) -> pd.DataFrame:
@@ -90,10 +117,8 @@ def summarize(results: Results) -> pd.DataFrame:
         dict(zip(keys, sample.cell, strict=True))
         | {"event": sample.event, "metric": sample.metric}
         | sample.statuses
-        | describe(sample.values, sample.metric in NEVER_IS_WORST)
+        | describe(sample.values)
         for sample in samples(results)
-        if sample.metric in NEVER_IS_WORST or not np.isnan(sample.values).all()
+        if not np.isnan(sample.values).all() or (sample.metric in NEVER_IS_WORST and not len(sample.values))
     ]
-    return pd.DataFrame(
-        rows, columns=[*keys, "event", "metric", *STATUSES, *_STATISTICS, *_STATISTICS_OF_THE_MEAN]
-    )
+    return pd.DataFrame(rows, columns=[*keys, "event", "metric", *STATUSES, *_COLUMNS])

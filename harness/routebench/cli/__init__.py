@@ -1,11 +1,13 @@
 """The `routebench` command. Each command imports what it needs when it runs, so that --help is quick.
 
-run.py       run; progress.py shows how far it is
+run.py       run; run_options.py holds its flags, and progress.py shows how far it is
 files.py     check, convert, decode and list
 results.py   report and compare
 lab.py       lab
 machine.py   doctor
 clean.py     clean
+
+json_output.py prints what --json asks for.
 """
 
 import os

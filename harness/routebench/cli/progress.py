@@ -1,8 +1,12 @@
 """A sweep's plan and progress, on standard error: a bar on a terminal, and lines in a log."""
 
+import signal
 import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
@@ -53,6 +57,25 @@ class ProgressListener(Listener):
             self._logged_at = time.monotonic()
             self._console.print(f"[{self.done}/{self.runs}] {record.folder.name}: {record.row['status']}")
 
+    def remark(self, text: str) -> None:
+        self._console.print(text)
+
     def close(self) -> None:
         if self._console.is_terminal:
             self._bar.stop()
+
+
+@contextmanager
+def showing_progress() -> Iterator[Listener]:
+    """Ctrl-C ends the command, with the way to finish the sweep."""
+    listener = ProgressListener()
+    try:
+        with closing(listener):
+            yield listener
+    except KeyboardInterrupt:
+        if listener.folder:
+            listener.remark(
+                f"interrupted: {listener.done} of {listener.runs} runs are kept; "
+                f"to finish, run the same command with --out {listener.folder} --resume"
+            )
+        raise typer.Exit(128 + signal.SIGINT) from None

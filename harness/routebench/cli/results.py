@@ -1,13 +1,40 @@
 """Commands that read result folders."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from routebench.cli.json_output import JsonFlag, print_json
 from routebench.errors import InputError, PrerequisiteError
 
 _Folder = Annotated[Path, typer.Argument(help="A folder that `routebench run` wrote.", readable=False)]
+
+
+@contextmanager
+def _writing_into(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise PrerequisiteError(
+            f"{folder}: {error.strerror}; mend that, then: routebench report DIR"
+        ) from None
+
+
+def results_document(folder: Path) -> dict[str, Any]:
+    """Writes the report, and returns the tables for `--json`."""
+    from routebench.analysis.statistics import summarize
+    from routebench.record.results import load_results
+    from routebench.report.files import write_report
+    from routebench.report.wording import provenance
+
+    results = load_results(folder)
+    with _writing_into(folder):
+        page = write_report(results)
+    tables = {"runs": results.runs, "events": results.events, "summary": summarize(results)}
+    return {"folder": folder, "report": page, "source": provenance(results)} | tables
 
 
 def report(
@@ -28,7 +55,7 @@ def report(
     results = load_results(folder)
     if results.runs.empty:
         raise InputError(f"{folder}: no run has finished; run the same command again with --resume")
-    try:
+    with _writing_into(folder):
         if router is None:
             print_results(Console(), results)
             print(f"\nreport: {write_report(results)}")
@@ -36,14 +63,13 @@ def report(
             summary = summarize_router(results, router)
             print_router(Console(), results, summary)
             write_summary(results, summary, ROUTER_FILE)
-    except OSError as error:
-        raise PrerequisiteError(
-            f"{folder}: {error.strerror}; mend that, then: routebench report DIR"
-        ) from None
 
 
-def compare(old: _Folder, new: _Folder) -> None:
-    """Say what changed beyond noise. Exits with 1 on a regression."""
+def compare(old: _Folder, new: _Folder, as_json: JsonFlag = False) -> None:
+    """Say what changed beyond noise. Exits with 1 on a regression, or if something could not be compared.
+
+    Example: routebench compare out/before out/after
+    """
     from rich.console import Console
 
     from routebench.analysis import compare as analysis
@@ -51,5 +77,8 @@ def compare(old: _Folder, new: _Folder) -> None:
     from routebench.report.terminal import print_comparison
 
     comparison = analysis.compare(load_results(old), load_results(new))
-    print_comparison(Console(), comparison)
-    raise typer.Exit(int(comparison.regressed))
+    if as_json:
+        print_json({"passed": comparison.passed, "regressed": comparison.regressed} | vars(comparison))
+    else:
+        print_comparison(Console(), comparison)
+    raise typer.Exit(int(not comparison.passed))

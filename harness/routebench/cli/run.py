@@ -1,99 +1,61 @@
 """`routebench run`."""
 
-import signal
-import sys
-from contextlib import closing
-from pathlib import Path
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
-from typer import Option
 
-from routebench.cli.results import report
-from routebench.errors import InputError
-from routebench.model.implementations import IMPLEMENTATIONS
-from routebench.model.protocols import PROTOCOLS
+from routebench.cli.json_output import print_json
+from routebench.cli.results import report, results_document
+from routebench.cli.run_options import RunOptions, takes_run_options
+from routebench.record.statuses import TRUSTED
+
+if TYPE_CHECKING:
+    from routebench.model.expect import Expectation
+    from routebench.run.folder import ResultFolder
 
 _MOST_MISSES_SHOWN = 20
 
 
-def _words(options: list[str] | None) -> list[str] | None:
-    return [word.strip() for option in options for word in option.split(",")] if options else None
-
-
+@takes_run_options
 def run(
     source: Annotated[
         str, typer.Argument(metavar="SCENARIO", help="A file, or a name from `routebench list`.")
     ],
-    protocol: Annotated[list[str] | None, Option(metavar="P,..", help=f"{', '.join(PROTOCOLS)}.")] = None,
-    impl: Annotated[list[str] | None, Option(metavar="I,..", help=f"{', '.join(IMPLEMENTATIONS)}.")] = None,
-    backend: Annotated[
-        Literal["netns", "mininet", "docker", "sim"], Option(help="Where labs live.")
-    ] = "netns",
-    seed: Annotated[int | None, Option(metavar="N", help="The first seed.")] = None,
-    repeat: Annotated[int | None, Option(metavar="N", help="Runs of each cell, on successive seeds.")] = None,
-    speedup: Annotated[
-        float | None, Option(metavar="K", help="Run the routers' clocks K times faster.")
-    ] = None,
-    overrides: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a dotted key of the scenario.")
-    ] = None,
-    jobs: Annotated[
-        int | None, Option(metavar="N", help="Labs side by side. Default: as many as stay valid.")
-    ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Default: a new folder under ./out.")] = None,
-    resume: Annotated[bool, Option("--resume", help="Finish an interrupted sweep in --out.")] = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the results in --out.")] = False,
-    pcap: Annotated[bool, Option("--pcap", help="Capture each link.")] = False,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask cluster.")] = None,
+    options: RunOptions,
 ) -> None:
-    """Run a scenario, and print the comparison."""
+    """Run a scenario, and print the comparison.
+
+    Example: routebench run demo --backend sim --repeat 5
+    """
     from routebench.analysis.expectations import missed_expectations
-    from routebench.cli.progress import ProgressListener
+    from routebench.cli.progress import showing_progress
     from routebench.model.planner import plan_runs
-    from routebench.model.scenario import load_scenario
     from routebench.run.sweep import run_sweep
 
-    if resume and overwrite:
-        raise InputError("--resume keeps what --overwrite removes; give one of them")
-    scenario = load_scenario(source, overrides or ())
-    plans = plan_runs(
-        scenario,
-        protocols=_words(protocol),
-        impls=_words(impl),
-        backend=backend,
-        seed=seed,
-        repeat=repeat,
-        speedup=speedup,
-        pcap=pcap,
-    )
-    listener = ProgressListener()
-    try:
-        with closing(listener):
-            folder = run_sweep(
-                plans,
-                out,
-                description=scenario.description,
-                jobs=jobs,
-                if_present="resume" if resume else "overwrite" if overwrite else "refuse",
-                scheduler=scheduler,
-                listener=listener,
-            )
-    except KeyboardInterrupt:
-        if listener.folder:
-            print(
-                f"interrupted: {listener.done} of {listener.runs} runs are kept; "
-                f"to finish, run the same command with --out {listener.folder} --resume",
-                file=sys.stderr,
-            )
-        raise typer.Exit(128 + signal.SIGINT) from None
-    report(folder.path)
+    scenario = options.load(source)
+    plans = plan_runs(scenario, **options.for_planning())
+    with showing_progress() as listener:
+        folder = run_sweep(
+            plans, description=scenario.description, listener=listener, **options.for_running()
+        )
     misses = list(missed_expectations(scenario.expect, folder.records))
-    for miss in misses[:_MOST_MISSES_SHOWN]:
-        print(f"MISSED {miss}")
-    if len(misses) > _MOST_MISSES_SHOWN:
-        print(f"and {len(misses) - _MOST_MISSES_SHOWN} more")
-    if scenario.expect and not misses:
-        print(f"expectations met: {', '.join(map(str, scenario.expect))}")
-    untrusted = any(record.row["status"] in ("failed", "invalid") for record in folder.records)
-    raise typer.Exit(int(untrusted or bool(misses)))
+    conclude(folder, scenario.expect, misses, options.as_json)
+
+
+def conclude(
+    folder: "ResultFolder", expect: Sequence["Expectation"], misses: Sequence[str], as_json: bool
+) -> NoReturn:
+    """Writes the report, prints the results, and exits with 1 on an untrusted run or a missed expectation."""
+    passed = not misses and all(record.row["status"] in TRUSTED for record in folder.records)
+    if as_json:
+        print_json({"passed": passed, "missed": misses} | results_document(folder.path))
+    else:
+        report(folder.path)
+        for miss in misses[:_MOST_MISSES_SHOWN]:
+            print(f"MISSED {miss}")
+        if len(misses) > _MOST_MISSES_SHOWN:
+            print(f"and {len(misses) - _MOST_MISSES_SHOWN} more")
+        if expect and not misses:
+            print(f"expectations met: {', '.join(map(str, expect))}")
+    raise typer.Exit(int(not passed))

@@ -38,8 +38,10 @@ RUN_RESULTS = (
     "speedup",
     "warnings",
     *PAIR_METRICS,
+    "first_correct_s",
+    "tries",
 )
-_NOT_MEASURED = ("status", "reason", "family", "profile", "duration_s", "speedup", "warnings")
+_NOT_MEASURED = ("status", "reason", "family", "profile", "duration_s", "speedup", "warnings", "tries")
 RUN_METRICS = tuple(column for column in RUN_RESULTS if column not in _NOT_MEASURED)
 
 EVENT_KEYS = ("run", "at_s", "event", "target")

@@ -10,6 +10,7 @@ ROUTER_FILE = "router.csv"
 REPORT_FILE = "report.html"
 PLOTS_FOLDER = "plots"
 RUNS_FOLDER = "runs"
+TRIES_FOLDER = "tries"  # RUN/1, RUN/2, ...: the invalid tries that came before runs/RUN
 
 # In each run's folder.
 MANIFEST_FILE = "manifest.json"

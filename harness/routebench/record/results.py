@@ -1,17 +1,18 @@
 """A result folder's tables as pandas frames."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
 from routebench.errors import InputError
 from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_METRICS, RUN_RESULTS
-from routebench.record.layout import EVENTS_FILE, RUNS_FILE, RUNS_FOLDER, SWEEP_FILE
-from routebench.record.run import read_json
+from routebench.record.layout import EVENTS_FILE, MANIFEST_FILE, RUNS_FILE, RUNS_FOLDER, SWEEP_FILE
+from routebench.record.run import read_json, revision_in
 from routebench.record.tables import from_cell
 
-_NUMBERS = {*RUN_METRICS, *EVENT_METRICS, "seed", "at_s", "duration_s", "speedup"}
+_NUMBERS = {*RUN_METRICS, *EVENT_METRICS, "seed", "at_s", "duration_s", "speedup", "tries"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Results:
     events: pd.DataFrame
     swept: tuple[str, ...]
     description: str = ""
+    unfinished: tuple[str, ...] = ()  # the runs that the sweep was to make, and has not
 
     @property
     def cell_keys(self) -> list[str]:
@@ -32,6 +34,18 @@ class Results:
     def run_folder(self, run: str) -> Path:
         """Where a run's manifest.json, timeline.jsonl and routes.json are."""
         return self.folder / RUNS_FOLDER / Path(run).name
+
+    @cached_property
+    def revisions(self) -> list[int]:
+        """Of the metrics that made the figures: several if a later release finished the sweep."""
+        manifests = (self.run_folder(run) / MANIFEST_FILE for run in self.runs["run"])
+        return sorted({revision_in(read_json(path)) for path in manifests if path.exists()})
+
+    @property
+    def shortfall(self) -> str:
+        """How far an interrupted sweep got. Empty for one that is finished."""
+        done = len(self.runs)
+        return f"only {done} of {done + len(self.unfinished)} runs finished" if self.unfinished else ""
 
 
 def _read_table(path: Path, required: tuple[str, ...], metrics: tuple[str, ...]) -> pd.DataFrame:
@@ -70,4 +84,6 @@ def load_results(folder: str | Path) -> Results:
     sweep = read_json(folder / SWEEP_FILE) if (folder / SWEEP_FILE).exists() else {}
     swept = sweep.get("swept", [column for column in runs.columns if column not in (*RUN_KEYS, *RUN_RESULTS)])
     kept = tuple(key for key in swept if key in runs and key != "seed")
-    return Results(folder, runs, events, kept, sweep.get("description", ""))
+    finished = set(runs["run"])
+    unfinished = tuple(run for run in sweep.get("runs", ()) if run not in finished)
+    return Results(folder, runs, events, kept, sweep.get("description", ""), unfinished)

@@ -41,6 +41,11 @@ def read_json(path: Path) -> dict[str, Any]:
     return data
 
 
+def revision_in(manifest: dict[str, Any]) -> int:
+    """Of the metrics. The first was not recorded."""
+    return int(manifest.get("metrics_revision", 1))
+
+
 @dataclass(frozen=True)
 class RunRecord:
     folder: Path
@@ -60,6 +65,10 @@ class RunRecord:
     @property
     def manifest(self) -> dict[str, Any]:
         return read_json(self.folder / MANIFEST_FILE)
+
+    @property
+    def metrics_revision(self) -> int:
+        return revision_in(self.manifest)
 
     @property
     def routes(self) -> dict[str, Any]:

@@ -24,7 +24,7 @@ _WIDTH, _PHONE_WIDTH = 1020, 358
 
 
 def write_summary(results: Results, summary: pd.DataFrame, name: str = SUMMARY_FILE) -> None:
-    table = summary.assign(source=provenance(results))
+    table = summary.drop(columns="never").assign(source=provenance(results), never=summary["never"])
     rows = table.astype(object).where(table.notna(), None).to_numpy()
     columns = list(table.columns)
     write_whole(

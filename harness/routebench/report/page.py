@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from routebench.analysis.metrics import NEVER_IS_WORST, TITLES
+from routebench.analysis.metrics import TITLES
 from routebench.analysis.published import Published
+from routebench.analysis.statistics import word_for_never
 from routebench.record.layout import MANIFEST_FILE
 from routebench.record.results import Results
 from routebench.record.run import read_json
@@ -50,9 +51,9 @@ def _cell(row: Mapping[Any, Any] | None) -> Cell:
     metric = row["metric"]
 
     def text(value: float) -> str:
-        return "never" if isnan(value) and metric in NEVER_IS_WORST else format_value(metric, value)
+        return word_for_never(row, metric) if isnan(value) else format_value(metric, value)
 
-    values = row["n"] if metric in NEVER_IS_WORST else row["n"] - row["empty"]
+    values = row["n"] - row["empty"] + row["never"]
     small = []
     if values >= 6 and row["min"] != row["max"] and row["empty"] < row["n"]:
         small.append(f"[{text(row['median_low'])}, {text(row['median_high'])}]")

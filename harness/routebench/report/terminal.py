@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from routebench.analysis.compare import Comparison
-from routebench.analysis.metrics import METRICS, NEVER_IS_WORST
-from routebench.analysis.statistics import Sample, describe, samples
+from routebench.analysis.compare import Comparison, Sensitivity
+from routebench.analysis.metrics import METRICS
+from routebench.analysis.statistics import Sample, describe, samples, word_for_never
 from routebench.record.results import Results
 from routebench.report.wording import format_statuses, format_value, provenance
 
@@ -36,9 +36,9 @@ def print_table(console: Console, headings: Sequence[str], rows: Iterable[Sequen
 
 def _median(metric: str, of: Sequence[Sample]) -> str:
     values = np.concatenate([sample.values for sample in of]) if of else np.empty(0)
-    figures = describe(values, metric in NEVER_IS_WORST)
-    never = metric in NEVER_IS_WORST and len(values) and np.isnan(figures["median"])
-    text = "never" if never else format_value(metric, figures["median"])
+    figures = describe(values)
+    median = figures["median"]
+    text = word_for_never(figures, metric) if np.isnan(median) else format_value(metric, median)
     return f"{text} ({figures['empty']} empty)" if 0 < figures["empty"] < len(values) else text
 
 
@@ -113,15 +113,38 @@ def print_router(console: Console, results: Results, summary: pd.DataFrame) -> N
     print_table(console, [*keys, *summary["metric"].unique()], rows, len(keys))
 
 
+def _compared(metric: str, value: float) -> str:
+    return word_for_never({"never": 1}, metric) if np.isinf(value) else format_value(metric, value)
+
+
+def _sensitivity_rows(sensitivities: Sequence[Sensitivity]) -> Iterable[list[str]]:
+    by_metric: defaultdict[str, list[float]] = defaultdict(list)
+    for each in sensitivities:
+        by_metric[each.metric].append(each.rise)
+    for metric, rises in by_metric.items():
+        seen = [rise for rise in rises if np.isfinite(rise)]
+        span = " to ".join(dict.fromkeys(format_value(metric, pick(seen)) for pick in (min, max) if seen))
+        blind = f"none in {len(rises) - len(seen)} of {len(rises)} figures" if len(seen) < len(rises) else ""
+        yield [metric, "; ".join(filter(None, (span, blind)))]
+
+
 def print_comparison(console: Console, comparison: Comparison) -> None:
     rows = [
         [change.verdict, change.cell, change.what, change.basis]
-        + [format_value(change.what.split(",")[0], value) for value in (change.old, change.new)]
+        + [_compared(change.what.split(",")[0], value) for value in (change.old, change.new)]
         for change in comparison.changes
     ]
     if rows:
         print_table(console, ["", "cell", "what", "basis", "old", "new"], rows, 4)
-    else:
+    elif comparison.cells:
         console.print(f"Nothing changed beyond noise in {comparison.cells} cells.", highlight=False)
+    if comparison.sensitivities:
+        console.print()
+        headings = ["metric", "the rise that would have been seen, by cell and event"]
+        print_table(console, headings, _sensitivity_rows(comparison.sensitivities), 2)
     for note in comparison.notes:
         console.print(Text(f"note: {note}"), soft_wrap=True)
+    for gap in comparison.not_compared[:_MOST_REMARKS]:
+        console.print(Text(f"NOT COMPARED {gap}"), soft_wrap=True)
+    if len(comparison.not_compared) > _MOST_REMARKS:
+        console.print(f"and {len(comparison.not_compared) - _MOST_REMARKS} more", highlight=False)

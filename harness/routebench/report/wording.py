@@ -49,4 +49,8 @@ def provenance(results: Results) -> str:
         parts += ["/".join(runs["family"].unique()), "profile " + "/".join(runs["profile"].unique())]
         durations = "/".join(f"{duration:g}" for duration in runs["duration_s"].unique())
         parts.append(f"{'SHORTENED to ' * _is_shortened(results)}{durations} s")
+    if len(results.revisions) > 1:
+        parts.append(f"MIXED revisions {' and '.join(map(str, results.revisions))} of the metrics")
+    if results.unfinished:
+        parts.append(f"INCOMPLETE: {results.shortfall}")
     return ", ".join(parts)

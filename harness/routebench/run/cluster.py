@@ -15,21 +15,43 @@ from routebench.backends.base import load_backend
 from routebench.errors import InputError, PrerequisiteError
 from routebench.model.plan import Plan
 from routebench.record.run import RunRecord
-from routebench.run.execute import execute, record_failure
+from routebench.run.execute import execute
+from routebench.run.source import source_digest
+from routebench.run.workers import LostRun
 
 _CONNECT_PATIENCE_S = 10
 _WORKER_PATIENCE_S = 300  # a batch system may take minutes to replace one
 
 
-def _run_and_pack(plan: Plan, name: str, version: str) -> bytes:
-    from distributed import get_worker
+class _AbandonedError(BaseException):
+    """Not an `Exception`, which `execute` would record as the run's own failure."""
 
-    if version != __version__:
-        raise PrerequisiteError(f"it has routebench {__version__}; install {version} there")
+
+def _release() -> str:
+    return f"{__version__} with source {source_digest()}"
+
+
+def _run_and_pack(plan: Plan, name: str, release: str) -> bytes:
+    from distributed import Status, get_worker
+
+    if release != _release():
+        raise PrerequisiteError(f"it has routebench {_release()}; install {release} there, and restart it")
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def go_on_if_wanted(_: float = 0.0) -> None:
+        """dask cannot stop a thread. It marks the task when its client has gone, however that ended."""
+        if task.state == "cancelled" or worker.status in (Status.closing, Status.closed):
+            raise _AbandonedError
+
     load_backend(plan.backend).require(plan)
     archive = io.BytesIO()
-    with tempfile.TemporaryDirectory(dir=get_worker().local_directory) as scratch:
-        folder = execute(plan, Path(scratch, name)).folder
+    with tempfile.TemporaryDirectory(dir=worker.local_directory) as scratch:
+        try:
+            folder = execute(plan, Path(scratch, name), go_on_if_wanted).folder
+            go_on_if_wanted()  # a worker that is closing may have taken the lab with it
+        except _AbandonedError:
+            raise InterruptedError("its worker gave it up") from None
         with tarfile.open(fileobj=archive, mode="w:gz", compresslevel=1) as tar:
             for path in sorted(folder.rglob("*")):
                 if path.is_file():
@@ -51,6 +73,16 @@ def _unpack(archive: bytes, folder: Path) -> RunRecord:
     return RunRecord.read(draft.rename(folder))
 
 
+def _cause(error: BaseException) -> str:
+    from distributed import KilledWorker
+
+    if isinstance(error, KilledWorker):
+        return "each worker that took it died"
+    if isinstance(error, ImportError) or "deserializ" in str(error):
+        return f"the scheduler or a worker could not read it; install routebench {_release()} on each"
+    return f"{type(error).__name__}: {error}"
+
+
 class ClusterWorkers:
     def __init__(self, address: str, jobs: int | None) -> None:
         try:
@@ -65,7 +97,7 @@ class ClusterWorkers:
             ) from None
         self._address = address
         self._jobs = jobs
-        self._pending: dict[Any, tuple[Plan, Path]] = {}
+        self._pending: dict[Any, Path] = {}
         try:
             self._await_worker(_CONNECT_PATIENCE_S)
         except PrerequisiteError:
@@ -95,19 +127,17 @@ class ClusterWorkers:
 
     def submit(self, plan: Plan, folder: Path) -> None:
         key = f"routebench-{uuid4().hex}"
-        self._pending[self._client.submit(_run_and_pack, plan, folder.name, __version__, key=key)] = (
-            plan,
-            folder,
-        )
+        self._pending[self._client.submit(_run_and_pack, plan, folder.name, _release(), key=key)] = folder
 
-    def collect(self, timeout: float) -> list[RunRecord]:
+    def collect(self, timeout: float) -> list[RunRecord | LostRun]:
         deadline = time.monotonic() + timeout
         while not (future := next((each for each in self._pending if each.done()), None)):
             if time.monotonic() >= deadline:
                 self._await_worker(_WORKER_PATIENCE_S, ", and add --resume")
                 return []
             time.sleep(0.02)
-        plan, folder = self._pending[future]
+        folder = self._pending[future]
+        ended: RunRecord | LostRun
         try:
             archive = future.result(timeout=_CONNECT_PATIENCE_S * 6)
         except TimeoutError:  # its worker died before handing it over; it is being redone
@@ -117,14 +147,15 @@ class ClusterWorkers:
         except InputError:
             raise
         except Exception as error:
-            if future.cancelled() or self._client.status != "running":  # no fault of the run's
+            # `execute` records whatever goes wrong in a run, so this is the cluster's fault.
+            if self._client.status != "running":
                 raise self._gone() from None
-            record = record_failure(plan, folder, f"on the cluster: {type(error).__name__}: {error}")
+            ended = LostRun(folder.name, _cause(error))
         else:
-            record = _unpack(archive, folder)
+            ended = _unpack(archive, folder)
         del self._pending[future]
         self.capacity = self._count_places()
-        return [record]
+        return [ended]
 
     def progress(self) -> float:
         return 0.0

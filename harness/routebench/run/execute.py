@@ -4,11 +4,13 @@ import platform
 import time
 import traceback
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from routebench import __version__
+from routebench.analysis.metrics import METRICS_REVISION
 from routebench.analysis.replay import RunMetrics, measure
 from routebench.backends.base import load_backend
 from routebench.errors import RoutebenchError
@@ -17,7 +19,9 @@ from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_RESULTS
 from routebench.record.layout import MANIFEST_FILE, ROUTES_FILE, TIMELINE_FILE
 from routebench.record.outcome import Outcome
 from routebench.record.run import RESULTS_FORMAT, Row, RunRecord, write_json
+from routebench.run.conditions import conditions_of
 from routebench.run.machine import this_machine
+from routebench.run.source import source_digest
 
 ERROR_FILE = "error.log"
 _DIGITS = 6
@@ -67,6 +71,9 @@ def _manifest(plan: Plan, run: str) -> dict[str, Any]:
         "speedup": plan.speedup,
         "swept": dict(plan.swept),
         "versions": {"routebench": __version__, "python": platform.python_version()},
+        "source_digest": source_digest(),
+        "metrics_revision": METRICS_REVISION,
+        "conditions": asdict(conditions_of(plan)),
         "kernel": platform.release(),
         "machine": this_machine(),
         "mechanisms": {},
@@ -80,7 +87,7 @@ def _rounded(value: object) -> object:
 
 def _record(plan: Plan, folder: Path, metrics: RunMetrics, costs: Row) -> RunRecord:
     known: Row = {"status": metrics.status, "reason": metrics.reason, **metrics.figures, **costs}
-    known |= {"family": plan.family, "profile": plan.profile, "duration_s": plan.duration}
+    known |= {"family": plan.family, "profile": plan.profile, "duration_s": plan.duration, "tries": 1}
     known |= {"speedup": plan.speedup, "warnings": "; ".join([*plan.warnings, *metrics.warnings])}
     row: Row = {"run": folder.name, "scenario": plan.scenario, "protocol": plan.protocol, "impl": plan.impl}
     row |= {"backend": plan.backend, "seed": plan.seed}

@@ -24,12 +24,14 @@ from routebench.record.layout import (
     RUNS_FOLDER,
     SUMMARY_FILE,
     SWEEP_FILE,
+    TRIES_FOLDER,
 )
 from routebench.record.run import RESULTS_FORMAT, RunRecord, read_json, write_json
 from routebench.record.tables import Tables
 
 _OURS = (
     RUNS_FOLDER,
+    TRIES_FOLDER,
     RUNS_FILE,
     EVENTS_FILE,
     SUMMARY_FILE,
@@ -129,7 +131,26 @@ class ResultFolder:
     def _adopt_finished(self) -> None:
         for name in self.unfinished:
             if (self.run_folder(name) / RESULT_FILE).exists():
-                self._finished[name] = RunRecord.read(self.run_folder(name))
+                self._finished[name] = self._counted(RunRecord.read(self.run_folder(name)))
+        self._tables.write(self.records)
+
+    def _earlier_tries(self, name: str) -> int:
+        return len(list((self.path / TRIES_FOLDER / name).glob("[0-9]*")))
+
+    def _counted(self, record: RunRecord) -> RunRecord:
+        tries = self._earlier_tries(record.folder.name) + 1
+        if tries > record.row.setdefault("tries", 1):
+            record.row["tries"] = tries
+            record.write()
+        return record
+
+    def set_aside(self, record: RunRecord) -> None:
+        """Keeps this try of a run, and makes the run unfinished again."""
+        name = record.folder.name
+        kept = self.path / TRIES_FOLDER / name
+        kept.mkdir(mode=0o700, parents=True, exist_ok=True)
+        record.folder.rename(kept / str(self._earlier_tries(name) + 1))
+        del self._finished[name]
         self._tables.write(self.records)
 
     def run_folder(self, name: str) -> Path:
@@ -144,7 +165,7 @@ class ResultFolder:
         return {name: plan for name, plan in self.plans.items() if name not in self._finished}
 
     def add(self, record: RunRecord) -> None:
-        self._finished[record.folder.name] = record
+        self._finished[record.folder.name] = self._counted(record)
         tables = [self.path / RUNS_FILE, self.path / EVENTS_FILE]
         sizes = [table.stat().st_size if table.exists() else 0 for table in tables]
         try:

@@ -1,17 +1,19 @@
 """Carries out a list of plans into one result folder."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from routebench.analysis.metrics import METRICS_REVISION
 from routebench.backends.base import load_backend
 from routebench.errors import InputError, PrerequisiteError
 from routebench.model.plan import Plan
 from routebench.record.run import RunRecord
 from routebench.run.folder import IfPresent, ResultFolder, fresh_path
 from routebench.run.load import default_jobs, estimate_seconds
-from routebench.run.workers import LocalWorkers, Workers
+from routebench.run.source import source_digest
+from routebench.run.workers import LocalWorkers, LostRun, Workers
 
 _POLL_S = 0.5
 
@@ -28,6 +30,9 @@ class Listener:
     def finished(self, record: RunRecord) -> None:
         pass
 
+    def remark(self, text: str) -> None:
+        pass
+
 
 def run_sweep(
     plans: Sequence[Plan],
@@ -36,24 +41,33 @@ def run_sweep(
     description: str = "",
     jobs: int | None = None,
     if_present: IfPresent = "refuse",
+    retry: int = 0,
     scheduler: str | None = None,
     listener: Listener | None = None,
 ) -> ResultFolder:
     """However it ends, the tables hold every finished run."""
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs {jobs}: give 1 or more")
+    if retry < 0:
+        raise InputError(f"--retry {retry}: give 0 or more")
+    source_digest()  # now, and once: the files may change while the sweep runs
     if out is None and if_present != "refuse":
         raise InputError(f"--{if_present} needs the folder; add --out DIR")
     with closing(_open_workers(plans, jobs, scheduler)) as workers:
         folder = ResultFolder(out or fresh_path(plans[0].scenario), plans)
         try:
             with folder.claim(if_present, description), closing(workers):
-                _drain(folder, workers, listener or Listener())
+                lost = _drain(folder, workers, listener or Listener(), retry)
         except OSError as error:
             raise PrerequisiteError(
                 f"{error.filename or folder.path}: {error.strerror or error}; the finished runs are kept: "
                 "mend that, and run the same command with --resume"
             ) from None
+    if lost:
+        raise PrerequisiteError(
+            f"the cluster lost {len(lost)} of {len(plans)} runs ({lost[0].cause}); the others are kept: "
+            f"mend that, and run the same command with --out {folder.path} --resume"
+        )
     return folder
 
 
@@ -67,19 +81,46 @@ def _open_workers(plans: Sequence[Plan], jobs: int | None, scheduler: str | None
     return LocalWorkers(min(jobs, len(plans)) if jobs else default_jobs(plans))
 
 
-def _drain(folder: ResultFolder, workers: Workers, listener: Listener) -> None:
-    unfinished = folder.unfinished
-    total, done, running = len(folder.plans), len(folder.records), 0
-    estimate = estimate_seconds(unfinished.values(), workers.capacity)
+def _remark_on_revisions(folder: ResultFolder, listener: Listener) -> None:
+    if others := [record for record in folder.records if record.metrics_revision != METRICS_REVISION]:
+        listener.remark(
+            f"warning: {len(others)} finished runs keep the figures that revision "
+            f"{others[0].metrics_revision} of the metrics gave them, and this is {METRICS_REVISION}; "
+            "to measure all alike, run the sweep into a new folder"
+        )
+
+
+def _drain(folder: ResultFolder, workers: Workers, listener: Listener, retry: int) -> list[LostRun]:
+    invalid = {each.folder.name: each for each in folder.records if retry and each.row["status"] == "invalid"}
+    retries = Counter(invalid.keys())
+    waiting = deque([*folder.unfinished, *invalid])
+    total, running, lost = len(folder.plans), 0, []
+    done = total - len(waiting)
+    estimate = estimate_seconds([folder.plans[name] for name in waiting], workers.capacity)
     listener.planned(folder.path, total, done, workers.capacity, estimate)
-    waiting = deque(unfinished.items())
+    _remark_on_revisions(folder, listener)
     while waiting or running:
         while waiting and workers.has_room():
-            name, plan = waiting.popleft()
-            workers.submit(plan, folder.run_folder(name))
+            name = waiting.popleft()
+            if name in invalid:  # only now, so that it stands if the sweep is interrupted before its turn
+                folder.set_aside(invalid.pop(name))
+            workers.submit(folder.plans[name], folder.run_folder(name))
             running += 1
-        for record in workers.collect(_POLL_S):
-            folder.add(record)
-            listener.finished(record)
-            done, running = done + 1, running - 1
+        for ended in workers.collect(_POLL_S):
+            running -= 1
+            if isinstance(ended, LostRun):
+                lost.append(ended)
+                listener.remark(f"{ended.name}: left unfinished: {ended.cause}")
+                continue
+            folder.add(ended)
+            name = ended.folder.name
+            if ended.row["status"] == "invalid" and retries[name] < retry:
+                retries[name] += 1
+                invalid[name] = ended
+                waiting.append(name)
+                listener.remark(f"{name}: invalid, and will be tried again: {ended.row['reason']}")
+            else:
+                done += 1
+                listener.finished(ended)
         listener.advanced(done + workers.progress())
+    return lost

@@ -6,6 +6,7 @@ import multiprocessing.connection
 import os
 import signal
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -22,6 +23,14 @@ _TEARDOWN_PATIENCE_S = 60
 _SECONDS = struct.Struct("d")
 
 
+@dataclass(frozen=True)
+class LostRun:
+    """A run that gave no result, through no fault of its own. It stays unfinished."""
+
+    name: str
+    cause: str
+
+
 class Workers(Protocol):
     capacity: int
 
@@ -30,8 +39,8 @@ class Workers(Protocol):
 
     def submit(self, plan: Plan, folder: Path) -> None: ...
 
-    def collect(self, timeout: float) -> list[RunRecord]:
-        """The runs that have finished, each once; waits up to `timeout` for the first."""
+    def collect(self, timeout: float) -> Sequence[RunRecord | LostRun]:
+        """The runs that have ended, each once; waits up to `timeout` for the first."""
 
     def progress(self) -> float:
         """The sum, over the runs under way, of the share of each that is done."""

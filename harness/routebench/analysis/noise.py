@@ -1,0 +1,52 @@
+"""How far apart the timers alone can put two seeds' figures, so that `compare` can judge single runs."""
+
+from math import inf, sqrt
+
+import numpy as np
+import pandas as pd
+
+from routebench.analysis.metrics import METRICS
+from routebench.analysis.statistics import event_labels
+from routebench.record.conditions import Conditions
+
+_LIGHT_LOSS = 0.02
+_PERIODS_UNDER_LIGHT_LOSS = 3  # the timer's phase, and two packets lost
+_ANNOUNCED_EVENTS = ("down", "shutdown", "withdraw")  # a router is told of these, and waits for no hello
+_ANSWER_AT_ONCE = ("ospf", "eigrp", "isis")  # the others may wait for a neighbour's next update
+
+
+class Noise:
+    """Of one cell, given its rows of runs.csv and events.csv."""
+
+    def __init__(self, conditions: Conditions, runs: pd.DataFrame, events: pd.DataFrame) -> None:
+        self.lossless = conditions.loss == 0
+        self.bounded = conditions.loss <= _LIGHT_LOSS
+        self._period_s = conditions.period_s * (1 if self.lossless else _PERIODS_UNDER_LIGHT_LOSS)
+        labels, times, kinds = event_labels(events), events["at_s"].tolist(), events["event"].tolist()
+        moments = sorted(set(times))
+        self._moments = len(moments)
+        self._pairs = {"": float(np.nanmax(runs["pairs_hit"].to_numpy(float), initial=1))}
+        for label, pairs in zip(labels, events["pairs_hit"].tolist(), strict=True):
+            self._pairs[label] = max(self._pairs.get(label, 1.0), pairs)  # NaN loses
+        self._at_once: set[str] = set()
+        if self.lossless and runs["protocol"].iloc[0] in _ANSWER_AT_ONCE:
+            # Until it is calm, a router may still be holding back after the start or the event before.
+            started = conditions.last_start_s + runs["stabilization_s"].to_numpy(float).max() + self._period_s
+            calm_from = [started, *(at + conditions.hold_s + 2 * self._period_s for at in moments)]
+            prompt = {at for at, calm in zip(moments, calm_from, strict=False) if at >= calm}
+            prompt -= {at for at, kind in zip(times, kinds, strict=True) if kind not in _ANNOUNCED_EVENTS}
+            self._at_once = {label for label, at in zip(labels, times, strict=True) if at in prompt}
+
+    def reach(self, metric: str, event: str) -> float:
+        """Infinite where packets are often lost: no bound holds there."""
+        if not self.bounded:
+            return inf
+        if event in self._at_once or METRICS[metric].is_cost:
+            return 0.0 if self.lossless else inf
+        pairs = self._pairs.get(event, 1.0)
+        if metric == "pairs_hit":
+            return pairs / 2  # which pairs a passing loop catches depends on who hears first
+        if not metric.endswith("_s"):
+            return 0.0 if self.lossless else inf
+        waits = 1 if event or metric == "stabilization_s" else 1 + self._moments
+        return self._period_s * sqrt(waits) * (pairs if metric == "lost_pair_s" else 1)

@@ -1,0 +1,96 @@
+"""The flags that `run` and `survey` share. A new one is a field of `RunOptions`, and both then take it."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from routebench.cli.json_output import JsonFlag
+from routebench.errors import InputError
+from routebench.model.implementations import IMPLEMENTATIONS
+from routebench.model.protocols import PROTOCOLS
+
+if TYPE_CHECKING:
+    from routebench.model.scenario import Scenario
+
+
+def split_words(options: list[str] | None) -> list[str] | None:
+    return [word.strip() for option in options for word in option.split(",")] if options else None
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    protocol: Annotated[list[str] | None, Option(metavar="P,..", help=f"{', '.join(PROTOCOLS)}.")] = None
+    impl: Annotated[list[str] | None, Option(metavar="I,..", help=f"{', '.join(IMPLEMENTATIONS)}.")] = None
+    backend: Annotated[Literal["netns", "mininet", "docker", "sim"], Option(help="Where labs live.")] = (
+        "netns"
+    )
+    seed: Annotated[int | None, Option(metavar="N", help="The first seed.")] = None
+    repeat: Annotated[int | None, Option(metavar="N", help="Runs of each cell, on successive seeds.")] = None
+    speedup: Annotated[float | None, Option(metavar="K", help="Run the routers' clocks K times faster.")] = (
+        None
+    )
+    overrides: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a dotted key of the scenario.")
+    ] = None
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Labs side by side. Default: as many as stay valid.")
+    ] = None
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: a new folder under ./out.")] = None
+    resume: Annotated[bool, Option("--resume", help="Finish an interrupted sweep in --out.")] = False
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the results in --out.")] = False
+    retry: Annotated[int, Option(metavar="N", help="Redo an invalid run, up to N times.")] = 0
+    pcap: Annotated[bool, Option("--pcap", help="Capture each link.")] = False
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask cluster.")] = None
+    as_json: JsonFlag = False
+
+    def __post_init__(self) -> None:
+        if self.resume and self.overwrite:
+            raise InputError("--resume keeps what --overwrite removes; give one of them")
+
+    def load(self, source: str) -> "Scenario":
+        from routebench.model.scenario import load_scenario
+
+        return load_scenario(source, self.overrides or ())
+
+    def for_planning(self) -> dict[str, Any]:
+        """The keywords of `plan_runs`."""
+        return {
+            "protocols": split_words(self.protocol),
+            "impls": split_words(self.impl),
+            "backend": self.backend,
+            "seed": self.seed,
+            "repeat": self.repeat,
+            "speedup": self.speedup,
+            "pcap": self.pcap,
+        }
+
+    def for_running(self) -> dict[str, Any]:
+        """The keywords of `run_sweep`."""
+        return {
+            "out": self.out,
+            "jobs": self.jobs,
+            "if_present": "resume" if self.resume else "overwrite" if self.overwrite else "refuse",
+            "retry": self.retry,
+            "scheduler": self.scheduler,
+        }
+
+
+def takes_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer a flag for each field, in place of the command's parameter `options`."""
+    shared = inspect.signature(RunOptions).parameters
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+
+    @wraps(command)
+    def gathered(**arguments: Any) -> None:
+        options = RunOptions(**{name: arguments.pop(name) for name in shared})
+        command(options=options, **arguments)
+
+    parameters = [*own, *shared.values()]
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+    return gathered

@@ -1,6 +1,11 @@
-"""Line, ring, grid and random topologies. Routers are r1, r2, ...; a grid is numbered row by row."""
+"""Generated topologies.
+
+The routers of a line, ring, grid or random network are r1, r2, ...; a grid is numbered row by row. Those of a
+leaf-spine fabric and a fat tree are named after their tier.
+"""
 
 import re
+from itertools import product
 from random import Random
 from typing import Any
 
@@ -9,7 +14,16 @@ from routebench.model.schema import GeneratorSpec
 from routerd.core.settings import SettingError
 
 Pair = tuple[int, int]
-_NAME = re.compile(r"(line|ring|random)([0-9]{1,9})|grid([0-9]{1,9})x([0-9]{1,9})")
+Network = tuple[list[str], list[tuple[str, str]]]  # routers, and the ends of each link
+_SIZES = {  # the keys that size each shape, in the order in which its short name gives them
+    "line": ("routers",),
+    "ring": ("routers",),
+    "random": ("routers",),
+    "grid": ("rows", "columns"),
+    "leafspine": ("spines", "leaves"),
+    "fattree": ("pods",),
+}
+_NAME = re.compile(r"([a-z]+)([0-9]{1,9}(?:x[0-9]{1,9})?)")
 
 
 def generator_named(name: str) -> dict[str, Any] | None:
@@ -17,31 +31,76 @@ def generator_named(name: str) -> dict[str, Any] | None:
     match = _NAME.fullmatch(name)
     if match is None:
         return None
-    if match[1]:
-        return {"generate": match[1], "routers": int(match[2])}
-    return {"generate": "grid", "rows": int(match[3]), "columns": int(match[4])}
+    keys, sizes = _SIZES.get(match[1], ()), [int(size) for size in match[2].split("x")]
+    return {"generate": match[1], **dict(zip(keys, sizes, strict=True))} if len(keys) == len(sizes) else None
 
 
 def generate(spec: GeneratorSpec) -> dict[str, Any]:
+    _check_keys(spec)
     random = Random(spec.seed)
-    count, pairs = _shape(spec, random)
-    links: list[dict[str, Any]] = [{"ends": [f"r{a + 1}", f"r{b + 1}"]} for a, b in pairs]
+    routers, pairs = _network(spec, random)
+    links: list[dict[str, Any]] = [{"ends": list(ends)} for ends in pairs]
     if spec.costs is not None:
         if len(spec.costs) != 2 or spec.costs[0] > spec.costs[1]:
             raise SettingError(("costs",), "write the lowest and the highest cost, like [1, 10]")
         for link in links:
             link["cost"] = random.randint(*spec.costs)
-    return {"routers": [f"r{number + 1}" for number in range(count)], "links": links}
+    return {"routers": routers, "links": links}
 
 
-def _shape(spec: GeneratorSpec, random: Random) -> tuple[int, list[Pair]]:
-    needed = ("rows", "columns") if spec.generate == "grid" else ("routers",)
-    for key in ("routers", "rows", "columns", "links"):
+def _check_keys(spec: GeneratorSpec) -> None:
+    needed = _SIZES[spec.generate]
+    for key in dict.fromkeys([*(key for keys in _SIZES.values() for key in keys), "links"]):
         given = getattr(spec, key) is not None
         if key in needed and not given:
             raise SettingError((), f"a {spec.generate} needs the key {key!r}; add it")
         if given and key not in needed and (key, spec.generate) != ("links", "random"):
             raise SettingError((key,), f"a {spec.generate} takes {' and '.join(needed)}; remove {key!r}")
+
+
+def _check_size(key: str, routers: int, links: int = 0) -> None:
+    for count, things, limit in ((routers, "routers", limits.ROUTERS), (links, "links", limits.LINKS)):
+        if count > limit:
+            raise SettingError((key,), f"{count:,} {things} are over the limit of {limit:,}; use fewer")
+
+
+def _names(tier: str, count: int) -> list[str]:
+    return [f"{tier}{number}" for number in range(1, count + 1)]
+
+
+def _network(spec: GeneratorSpec, random: Random) -> Network:
+    if spec.spines and spec.leaves:
+        return _leaf_spine(spec.spines, spec.leaves)
+    if spec.pods:
+        return _fat_tree(spec.pods)
+    count, pairs = _numbered(spec, random)
+    names = _names("r", count)
+    return names, [(names[a], names[b]) for a, b in pairs]
+
+
+def _leaf_spine(spine_count: int, leaf_count: int) -> Network:
+    _check_size("leaves", spine_count + leaf_count, spine_count * leaf_count)
+    spines, leaves = _names("spine", spine_count), _names("leaf", leaf_count)
+    return [*spines, *leaves], list(product(spines, leaves))
+
+
+def _fat_tree(pods: int) -> Network:
+    """A pod has pods/2 edge routers, each joined to all of its pods/2 aggregation routers. The nth of those
+    is joined to the nth group of pods/2 core routers."""
+    if pods % 2:
+        raise SettingError(("pods",), f"a fat tree has an even number of pods; use {pods - 1} or {pods + 1}")
+    half = pods // 2
+    _check_size("pods", 5 * half * half, pods * pods * half)
+    cores, aggs, edges = _names("core", half * half), _names("agg", pods * half), _names("edge", pods * half)
+    links = []
+    for index, agg in enumerate(aggs):
+        pod, place = divmod(index, half)
+        links += [(core, agg) for core in cores[place * half : (place + 1) * half]]
+        links += [(agg, edge) for edge in edges[pod * half : (pod + 1) * half]]
+    return [*cores, *aggs, *edges], links
+
+
+def _numbered(spec: GeneratorSpec, random: Random) -> tuple[int, list[Pair]]:
     if spec.rows and spec.columns:
         return spec.rows * spec.columns, _grid(spec.rows, spec.columns)
     count = spec.routers or 0
@@ -57,10 +116,7 @@ def _shape(spec: GeneratorSpec, random: Random) -> tuple[int, list[Pair]]:
 
 def _grid(rows: int, columns: int) -> list[Pair]:
     count = rows * columns
-    if count > limits.ROUTERS:
-        raise SettingError(
-            ("rows",), f"{count:,} routers are over the limit of {limits.ROUTERS:,}; use fewer"
-        )
+    _check_size("rows", count)
     across = [(index, index + 1) for index in range(count) if (index + 1) % columns]
     return sorted(across + [(index, index + columns) for index in range(count - columns)])
 

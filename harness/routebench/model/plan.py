@@ -175,6 +175,11 @@ class Plan:
         return {port.index: port for link in self.links for port in link.ports}
 
     @cached_property
+    def has_link_locals(self) -> bool:
+        """Whether the links carry IPv6, as they do for Babel even where it routes IPv4."""
+        return self.family == "ipv6" or any(port.link_local for port in self.port.values())
+
+    @cached_property
     def _ports_by_address(self) -> dict[tuple[int, Address], Port]:
         return {
             (port.link, address): port

@@ -8,8 +8,9 @@ from routebench.errors import InputError
 from routebench.model import limits
 from routebench.model.document import Where, adopt, native, placed_in
 from routebench.model.events import EventPlanner, plan_events
+from routebench.model.fitting import fit_to_protocol
 from routebench.model.flows import plan_flows
-from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS
+from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS, default_implementation
 from routebench.model.links import plan_links
 from routebench.model.overrides import Assignment
 from routebench.model.plan import BackendName, Event, LinkEvent, Plan, RouterPlan
@@ -52,7 +53,8 @@ def plan_runs(
     for point in points:
         spec = point.spec
         with placed_in(point.data):
-            firsts = list(_plan_point(scenario, point, cast(BackendName, backend), pcap, passed))
+            planned = _plan_point(scenario, point, cast(BackendName, backend), pcap, passed)
+            firsts = list(map(fit_to_protocol, planned))
             externals = sum(len(router.config.externals) for router in firsts[0].routers)
             _check_parts(len(firsts[0].events) + len(firsts[0].flows) + externals, len(points))
         plans += [
@@ -112,7 +114,7 @@ def _plan_point(
         native({key: value for key, value in point.data.items() if key not in ("sweep", "repeat")})
     )
     for protocol in spec.protocol:
-        for impl in spec.impl:
+        for impl in spec.impl if "impl" in spec.model_fields_set else [default_implementation(protocol)]:
             routers = tuple(draft.finish(protocol, impl) for draft in drafts)
             for draft, router in zip(drafts, routers, strict=True):
                 _check_support(point, draft, router, backend)
@@ -188,10 +190,12 @@ def _check_support(point: Point, draft: Draft, router: RouterPlan, backend: Back
         )
     if impl == BUILTIN:
         return
+    ours = default_implementation(protocol) == BUILTIN
+    instead = "--impl builtin" if ours else f"leave out {protocol}, which has no built-in router"
     if backend == "sim":
-        raise SettingError(place, f"{impl} needs a kernel; use --backend netns, or --impl builtin")
+        raise SettingError(place, f"{impl} needs a kernel; use --backend netns, or {instead}")
     if spec.speedup != 1:
-        raise SettingError(("speedup",), f"{impl} runs in real time only; use --speedup 1, or --impl builtin")
+        raise SettingError(("speedup",), f"{impl} runs in real time only; use --speedup 1, or {instead}")
 
 
 def _check_sizes(point: Point, drafts: Sequence[Draft]) -> None:

@@ -194,7 +194,7 @@ Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 ByEnd = Annotated[dict[str, T], BeforeValidator(_by_end)]
 QueueUnit = Literal["packets", "bytes"]
 Pattern = Literal["even", "poisson"]
-Shape = Literal["line", "ring", "grid", "random"]
+Shape = Literal["line", "ring", "grid", "random", "leafspine", "fattree"]
 
 
 class Section(BaseModel):
@@ -315,6 +315,9 @@ class GeneratorSpec(Heading):
     routers: Annotated[int, _whole(1, limits.ROUTERS)] | None = None
     rows: Annotated[int, _whole(1, limits.ROUTERS)] | None = None
     columns: Annotated[int, _whole(1, limits.ROUTERS)] | None = None
+    spines: Annotated[int, _whole(1, limits.ROUTERS)] | None = None
+    leaves: Annotated[int, _whole(1, limits.ROUTERS)] | None = None
+    pods: Annotated[int, _whole(2, limits.ROUTERS)] | None = None
     links: Annotated[int, _whole(0, limits.LINKS)] | None = None
     seed: Seed = 1
     costs: list[Cost] | None = None

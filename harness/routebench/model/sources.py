@@ -53,7 +53,7 @@ def find(name: str, folder: Path, kinds: tuple[files.Kind, ...], where: Where | 
         problem = f"there is no file {str(path)!r}; check the path"
         problem += ", which is relative to the scenario file" if folder != Path() else ""
     else:
-        hint = suggest(name, [*known, "ring6", "grid3x4", "random20"])
+        hint = suggest(name, [*known, "ring6", "grid3x4", "random20", "leafspine2x4", "fattree4"])
         problem = f"{name!r} is neither a file nor a bundled name; {hint}"
     raise where.error(problem) if where else InputError(problem)
 

@@ -36,8 +36,14 @@ def tune_fabric() -> None:
 
 
 def tune_host(plan: Plan, forwarding: bool) -> None:
-    if plan.family == "ipv4":
+    if not plan.has_link_locals:
         _write_if_known("ipv6/conf/default/disable_ipv6", 1)
+    for family in dict.fromkeys([plan.family, "ipv6"] if plan.has_link_locals else [plan.family]):
+        _tune_family(family, forwarding)
+
+
+def _tune_family(family: str, forwarding: bool) -> None:
+    if family == "ipv4":
         off = ["rp_filter", "send_redirects", "accept_redirects", "arp_filter", "arp_ignore", "proxy_arp"]
     else:
         write("ipv6/conf/all/disable_ipv6", 0)
@@ -46,8 +52,8 @@ def tune_host(plan: Plan, forwarding: bool) -> None:
         off = ["accept_dad", "accept_ra", "router_solicitations", "accept_redirects"]
     for scope in ("all", "default"):
         for name in [*off, "ignore_routes_with_linkdown"]:
-            write(f"{plan.family}/conf/{scope}/{name}", 0)
-        write(f"{plan.family}/conf/{scope}/forwarding", int(forwarding))
+            write(f"{family}/conf/{scope}/{name}", 0)
+        write(f"{family}/conf/{scope}/forwarding", int(forwarding))
 
 
 def tune_router(plan: Plan, router: RouterPlan) -> None:

@@ -58,9 +58,9 @@ def _addresses(port: Port) -> list[InterfaceAddress]:
 def _groups(plan: Plan) -> list[tuple[Address, bytes]]:
     """Multicast groups take entries in the neighbour table too, whose limit the whole machine shares.
     Permanent entries do not count towards it."""
-    base, mac = ("224.0.0.0", "01005e0000") if plan.family == "ipv4" else ("ff02::", "3333000000")
-    lasts = [bytes([last]) for last in (*PROTOCOLS[plan.protocol].multicast_groups, _MEMBERSHIP_REPORTS)]
-    return [(parse_address(base)[:-1] + last, bytes.fromhex(mac) + last) for last in lasts]
+    base, mac = ("ff02::", "333300") if plan.has_link_locals else ("224.0.0.0", "01005e")
+    tails = [group.to_bytes(3) for group in (*PROTOCOLS[plan.protocol].multicast_groups, _MEMBERSHIP_REPORTS)]
+    return [(parse_address(base)[:-3] + tail, bytes.fromhex(mac) + tail) for tail in tails]
 
 
 def _veth_end(plan: Plan, port: Port, node: Node) -> bytes:
@@ -153,6 +153,8 @@ class Network:
     def _is_ready(self, node: Node, ports: list[Port]) -> bool:
         flags = node.channel.link_flags()
         routes = node.channel.routes(self._plan.family)
+        if self._plan.family == "ipv4" and self._plan.has_link_locals:
+            routes = [*routes, *node.channel.routes("ipv6")]
         local = {route.prefix.network for route in routes if route.type == _RTN_LOCAL}
         return all(flags[port.index] & rtnl.IFF_RUNNING for port in ports) and all(
             each.address in local for port in ports for each in _addresses(port)

@@ -6,8 +6,6 @@ from routebench.model.settings.babel import Settings
 from routebench.routers.frr.script import Script, block
 from routerd.core.config import InterfaceConfig
 
-_ROUTER = "router babel"
-
 
 def write(script: Script) -> None:
     script.record_areas_and_tags()
@@ -20,13 +18,16 @@ def write(script: Script) -> None:
         script.record("externals.metric", "it announces every external at metric 0")
     if any(each.cost for each in script.config.interfaces if each.name == "lo"):
         script.record("loopback_cost", "it announces its own prefixes at metric 0")
-    script.add(block(_ROUTER, router))
+    if script.config.profile != "default":
+        router.append("babel smoothing-half-life 0")  # else a better route waits some seconds to be chosen
     for interface in script.speakers:
         header = f"interface {interface.name}"
         script.cost[interface.name] = block(header, [f"babel rxcost {interface.cost or 1}"])
         # `wired` sets the cost too, so it comes first.
         script.add([*block(header, _interface(script, interface)), *script.cost[interface.name]])
-    script.release += block(_ROUTER, [f"network {interface.name}" for interface in script.speakers])
+    # Once the protocol runs with no interface, babeld sleeps for up to 30 s, and a new interface does not
+    # wake it. So the protocol and its interfaces come in one breath.
+    script.release += block("router babel", [*(f"network {each.name}" for each in script.speakers), *router])
 
 
 def _interface(script: Script, interface: InterfaceConfig) -> Iterator[str]:

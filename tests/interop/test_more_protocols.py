@@ -1,0 +1,167 @@
+"""IS-IS, BGP and Babel on the kernel: their tables must be shortest paths, before and after each event."""
+
+import json
+from random import Random
+from types import SimpleNamespace
+
+import pytest
+
+from routebench.model.scenario import load_scenario
+from tests.interop.labs import (
+    apply,
+    eventually,
+    loopback_tables,
+    plan_of,
+    running,
+    shortest_paths,
+    tables,
+    with_impls,
+)
+
+pytestmark = pytest.mark.kernel
+
+# Parallel links, a cost for each direction, a LAN, a small MTU, and two equal paths from d to a.
+NETWORK = {
+    "routers": ["a", "b", "c", "d", "e"],
+    "links": [
+        {"ends": ["a", "b"], "cost": {"a": 1, "b": 7}},
+        {"ends": ["a", "b"], "cost": 2},
+        {"ends": ["b", "c", "d"], "cost": 2},
+        {"ends": ["d", "e"], "mtu": 1300},
+        {"ends": ["e", "a"], "cost": 3},
+    ],
+}
+DEFAULT_ROUTE = {"ipv4": "0.0.0.0/0", "ipv6": "::/0"}
+
+
+def wrong_paths(lab, scenario, costs=None):
+    """By the costs as written, which a plan for Babel has exchanged. Babel keeps one of equal paths."""
+    as_written = plan_of(scenario | {"protocol": "isis", "routers": {}, "settings": {}})
+    expected = shortest_paths(SimpleNamespace(plan=as_written, call=lab.call), costs)
+    found, states = loopback_tables(lab), lab.call("states")["routers"]
+    running_loopbacks = {str(each.loopback) for each in lab.plan.routers if states[each.name] == "running"}
+    wrong = {
+        key: (found.get(key), expected.get(key))
+        for key in {*expected, *(key for key in found if states[key[0]] == "running")}
+        if found.get(key) != expected.get(key)
+        and not (lab.plan.protocol == "babel" and key in found and found[key] < expected.get(key, set()))
+        and (key[1] in running_loopbacks or lab.plan.protocol != "babel")  # it lets those expire
+    }
+    return wrong and f"(found, expected) {wrong}"
+
+
+def missing_externals(lab):
+    found = tables(lab)
+    wanted = [(owner.name, str(each.prefix)) for owner in lab.plan.routers for each in owner.config.externals]
+    wanted += [
+        (each.name, str(each.station.port.address.prefix)) for each in lab.plan.routers if each.station
+    ]
+    return [
+        (router.name, prefix)
+        for router in lab.plan.routers
+        for owner, prefix in wanted
+        if router.name != owner and (router.name, prefix) not in found
+    ]
+
+
+def small_lab(protocol, family, **more):
+    scenario = {
+        "topology": NETWORK,
+        "protocol": protocol,
+        "family": family,
+        "routers": {
+            "b": {"externals": 1},
+            "c": {"externals": 2},
+            "e": {"externals": [DEFAULT_ROUTE[family]]},
+        },
+        "probes": [{"from": "a", "to": "b", "interval": "1s"}],
+    } | more
+    return with_impls(scenario, lambda place: "bird" if place % 2 and protocol != "isis" else "frr")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "family"),
+    [
+        ("isis", "ipv6"),
+        ("bgp", "ipv6"),
+        ("babel", "ipv4"),
+        pytest.param("isis", "ipv4", marks=pytest.mark.slow),
+        pytest.param("bgp", "ipv4", marks=pytest.mark.slow),
+        pytest.param("babel", "ipv6", marks=pytest.mark.slow),
+    ],
+)
+def test_tables_follow_costs_and_failures(protocol, family, tmp_path):
+    scenario, costs = small_lab(protocol, family), {}
+    with running([scenario], tmp_path) as labs:
+        (lab,) = labs
+        eventually(lambda: wrong_paths(lab, scenario) or missing_externals(lab))
+        for event in (
+            {"do": "set", "link": ["d", "e"], "cost": 9},
+            {"do": "set", "link": ["a", "b"], "cost": 20},
+            {"do": "blackhole", "link": ["e", "a"]},
+        ):
+            for link in lab.plan.links:
+                if "cost" in event and [port.router for port in link.ports] == event["link"]:
+                    costs[link.id] = event["cost"]
+            apply(labs, event)
+            eventually(lambda: wrong_paths(lab, scenario, costs), after=event)
+        lab.finish()
+    (timeline,) = tmp_path.glob("*/timeline.jsonl")
+    samples = [record for record in map(json.loads, timeline.open()) if record["kind"] == "sample"]
+    assert {record["router"] for record in samples if record["control_packets"] > 5} == set(
+        NETWORK["routers"]
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["isis", "bgp", "babel"])
+def test_routers_come_back(protocol, tmp_path):
+    scenario = small_lab(protocol, "ipv6")
+    with running([scenario], tmp_path) as labs:
+        (lab,) = labs
+        eventually(lambda: wrong_paths(lab, scenario))
+        for event in (
+            {"do": "down", "link": ["e", "a"]},
+            {"do": "up", "link": ["e", "a"]},
+            {"do": "fail", "router": "d"},
+            {"do": "recover", "router": "d"},
+            {"do": "stop", "router": "e"},
+            {"do": "start", "router": "e"},
+        ):
+            apply(labs, event)
+            eventually(lambda: wrong_paths(lab, scenario), after=event)
+        eventually(lambda: missing_externals(lab))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["isis", "bgp"])
+def test_bfd_finds_a_black_hole_that_the_hold_time_would_not(protocol, tmp_path):
+    scenario = small_lab(protocol, "ipv6", settings={protocol: {"hold": "100s"}, "bfd": {}})
+
+    def sessions_up(router):
+        return sum("up" in row["line"].lower().split() for row in lab.show(router, "bfd"))
+
+    with running([scenario], tmp_path) as labs:
+        (lab,) = labs
+        eventually(lambda: wrong_paths(lab, scenario) or sessions_up("e") < 2)
+        apply(labs, {"do": "blackhole", "link": ["d", "e"]})
+        eventually(lambda: wrong_paths(lab, scenario), after="the black hole")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["isis", "bgp", "babel"])
+def test_mesh24_with_random_costs(protocol, tmp_path):
+    random, mesh = Random(1), next(load_scenario("mesh24").points()).topology.spec
+    links = [{"ends": link.ends, "cost": random.randint(1, 20)} for link in mesh.links]
+    scenario = {"topology": {"routers": list(mesh.routers), "links": links}, "protocol": protocol}
+    first, second = random.sample(links, 2)
+    with running([scenario], tmp_path) as labs:
+        (lab,) = labs
+        eventually(lambda: wrong_paths(lab, scenario))
+        for event in (
+            {"do": "down", "link": first["ends"]},
+            {"do": "blackhole", "link": second["ends"]},
+            {"do": "fail", "router": random.choice(list(mesh.routers))},
+        ):
+            apply(labs, event)
+            eventually(lambda: wrong_paths(lab, scenario), after=event)

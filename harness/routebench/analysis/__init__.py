@@ -8,6 +8,7 @@ replay.py        measures a timeline, in one pass, with:
   pairs.py         which pairs of routers lost delivery, and for how long
   usage.py         what the routers spent and said, and what the traffic saw
 history.py       a run over time, for the report
+evidence.py      who noticed each event, and what changed last, for `explain`
 one_router.py    a run as one router saw it
 never.py         what never worked ranks worst
 statistics.py    each cell of a sweep

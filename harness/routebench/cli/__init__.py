@@ -2,7 +2,8 @@
 
 run.py       run; run_options.py holds its flags, and progress.py shows how far it is
 files.py     check, convert, decode and list
-results.py   report and compare
+results.py   report and compare; steps.py shows how far the report is
+explain.py   explain
 lab.py       lab
 machine.py   doctor
 clean.py     clean
@@ -10,6 +11,7 @@ clean.py     clean
 json_output.py prints what --json asks for.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -17,10 +19,13 @@ import sys
 import typer
 
 from routebench import __version__
-from routebench.cli import clean, files, lab, machine, results, run
+from routebench.cli import clean, explain, files, lab, machine, results, run
 from routebench.errors import RoutebenchError
 
 EXIT_BAD_INPUT = 2
+_OBJECTS_BETWEEN_COLLECTIONS = (
+    50_000  # with Python's 700, it searches the libraries again and again as they load
+)
 
 app = typer.Typer(
     help="Build a network on the kernel, hurt it, and measure how long routing is wrong.",
@@ -35,6 +40,7 @@ for command in (
     files.convert,
     files.decode,
     results.report,
+    explain.explain,
     results.compare,
     machine.doctor,
     clean.clean,
@@ -60,6 +66,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -71,3 +78,5 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)
+    finally:
+        gc.freeze()  # or Python would search them once more as it exits

@@ -1,5 +1,6 @@
 """Commands that read result folders."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from routebench.cli.json_output import JsonFlag, print_json
+from routebench.cli.steps import showing_steps
 from routebench.errors import InputError, PrerequisiteError
 
 _Folder = Annotated[Path, typer.Argument(help="A folder that `routebench run` wrote.", readable=False)]
@@ -31,8 +33,8 @@ def results_document(folder: Path) -> dict[str, Any]:
     from routebench.report.wording import provenance
 
     results = load_results(folder)
-    with _writing_into(folder):
-        page = write_report(results)
+    with _writing_into(folder), showing_steps() as show:
+        page = write_report(results, show)
     tables = {"runs": results.runs, "events": results.events, "summary": summarize(results)}
     return {"folder": folder, "report": page, "source": provenance(results)} | tables
 
@@ -58,7 +60,11 @@ def report(
     with _writing_into(folder):
         if router is None:
             print_results(Console(), results)
-            print(f"\nreport: {write_report(results)}")
+            with showing_steps() as show:
+                page = write_report(results, show)
+            print(f"\nreport: {page}")
+            if not results.events.empty:
+                print(f"each event in words: routebench explain {shlex.quote(str(folder))}")
         else:
             summary = summarize_router(results, router)
             print_router(Console(), results, summary)

@@ -25,6 +25,7 @@ class Results:
     swept: tuple[str, ...]
     description: str = ""
     unfinished: tuple[str, ...] = ()  # the runs that the sweep was to make, and has not
+    failures: pd.DataFrame | None = None  # of a survey: failures.csv, worst first
 
     @property
     def cell_keys(self) -> list[str]:

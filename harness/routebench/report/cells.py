@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from routebench.analysis.metrics import NEVER_IS_WORST
+from routebench.analysis.statistics import word_for_never
 from routebench.record.results import Results
 from routebench.report.charts import Estimate
+from routebench.report.wording import format_value
 
 Row = Mapping[Any, Any]  # of the summary
 Cell = tuple[str, ...]
@@ -27,8 +28,18 @@ def line_label(protocol: str, impl: str) -> str:
     return protocol if impl == "builtin" else f"{protocol} ({impl})"
 
 
+def cell_label(results: Results, row: Row) -> str:
+    swept = (f"{key} = {row[key]}" for key in results.swept if key not in ("protocol", "impl"))
+    return ", ".join([line_label(row["protocol"], row["impl"]), *swept])
+
+
 def ranked_runs(row: Row) -> int:
-    return int(row["n"] if row["metric"] in NEVER_IS_WORST else row["n"] - row["empty"])
+    """Those with a value, and those that never got there, which rank worst."""
+    return int(row["n"] - row["empty"] + row["never"])
+
+
+def in_words(metric: str, value: float) -> str:
+    return word_for_never({"never": 1}, metric) if value == inf else format_value(metric, value)
 
 
 def estimate(row: Row) -> Estimate:
@@ -58,11 +69,8 @@ def event_columns(labels: Iterable[tuple[Cell, str]]) -> dict[tuple[Cell, str], 
         by_cell[cell].append(label)
     cells_with = Counter(label for each in by_cell.values() for label in each)
     headings = {(cell, label): label for cell, each in by_cell.items() for label in each}
-    own = [
-        [(cell, label) for label in each if cells_with[label] < len(by_cell)]
-        for cell, each in by_cell.items()
-    ]
     used = Counter(label for label, cells in cells_with.items() if cells == len(by_cell))
+    own = [[(cell, label) for label in each if label not in used] for cell, each in by_cell.items()]
     for column in zip_longest(*own):
         events = list(filter(None, column))
         heading = _in_common([label for _, label in events])

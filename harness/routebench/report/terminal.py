@@ -1,7 +1,7 @@
 """Results as tables in the terminal. Users' text is printed as text, never as markup."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from routebench.analysis.compare import Comparison, Sensitivity
 from routebench.analysis.metrics import METRICS
 from routebench.analysis.statistics import Sample, describe, samples, word_for_never
 from routebench.record.results import Results
+from routebench.report.cells import Cell, event_columns
 from routebench.report.wording import format_statuses, format_value, provenance
 
 _HEADINGS = {metric.column: metric.heading for metric in METRICS.values() if metric.heading}
@@ -66,24 +67,44 @@ def print_results(console: Console, results: Results) -> None:
     print_table(console, [*keys, "status", *_HEADINGS.values()], rows, len(keys) + 1)
     if after_events:
         _print_convergence(console, keys, after_events)
+        _print_quiet_waits(console, whole, after_events)
     _print_remarks(console, results)
 
 
 def _print_convergence(console: Console, keys: list[str], after_events: list[Sample]) -> None:
-    by_kind = len({sample.event for sample in after_events}) > _MOST_EVENT_COLUMNS
+    headings = event_columns((sample.cell, sample.event) for sample in after_events)
+    by_kind = len(set(headings.values())) > _MOST_EVENT_COLUMNS
     grouped: defaultdict[tuple[str, ...], defaultdict[str, list[Sample]]] = defaultdict(
         lambda: defaultdict(list)
     )
     for sample in after_events:
-        grouped[sample.cell][f"{sample.event.split()[0]} (median)" if by_kind else sample.event].append(
-            sample
-        )
+        column = f"{sample.event.split()[0]} (median)" if by_kind else headings[sample.cell, sample.event]
+        grouped[sample.cell][column].append(sample)
     columns = list(dict.fromkeys(column for of in grouped.values() for column in of))
     console.print(Text("\nconvergence after each event\n", style="bold"))
+    shown = [at for at in range(len(keys)) if len({cell[at] for cell in grouped}) > 1] or range(len(keys))
     rows = (
-        [*cell, *(_median("convergence_s", of[column]) for column in columns)] for cell, of in grouped.items()
+        [*(cell[at] for at in shown), *(_median("convergence_s", of[column]) for column in columns)]
+        for cell, of in grouped.items()
     )
-    print_table(console, [*keys, *columns], rows, len(keys))
+    print_table(console, [*(keys[at] for at in shown), *columns], rows, len(shown))
+
+
+def _print_quiet_waits(
+    console: Console, whole: Mapping[Cell, dict[str, Sample]], after: list[Sample]
+) -> None:
+    """One convergence can be longer than all the instability, which looks like a fault in the figures."""
+    for sample in after:
+        took = describe(sample.values)["median"]
+        instability = describe(whole[sample.cell]["cumulative_instability_s"].values)["median"]
+        if took > 1.1 * instability:
+            text = (
+                f"\n{' '.join(sample.cell)} converges in {format_value('convergence_s', took)} beside "
+                f"{format_value('convergence_s', instability)} of instability. Convergence runs to the last "
+                "route change; instability leaves out quiet waits in which forwarding is correct."
+            )
+            console.print(Text(text), soft_wrap=not console.is_terminal)
+            return
 
 
 def _print_remarks(console: Console, results: Results) -> None:

@@ -1,6 +1,5 @@
 """Finds what a name or path means, and reads it whatever its format."""
 
-import json
 import os
 import re
 from dataclasses import dataclass
@@ -10,12 +9,11 @@ from routebench.errors import InputError
 from routebench.model import files, limits
 from routebench.model.document import Table, Where, adopt, placed_in
 from routebench.model.formats.clab import read_clab, substitute
-from routebench.model.formats.gml import read_gml
-from routebench.model.formats.graph import Graph, to_topology
-from routebench.model.formats.graph_xml import read_xml
-from routebench.model.formats.node_link import read_node_link
+from routebench.model.formats.graph import to_topology
+from routebench.model.formats.netlab import is_netlab, read_netlab
+from routebench.model.formats.recognise import has_our_keys, read_graph
 from routebench.model.generators import generator_named
-from routebench.model.schema import Heading, check_format, keys_of
+from routebench.model.schema import Heading, ScenarioSpec, TopologySpec, check_format, keys_of
 from routebench.model.yaml_reader import read_yaml
 from routerd.core.settings import suggest
 
@@ -62,7 +60,7 @@ def read_source(path: Path) -> Source:
     """The content tells the format, so a file's name does not matter."""
     name, source = re.sub(r"\.clab$", "", path.stem), str(path)
     text = files.decode(files.read_bytes(path, limits.GRAPH_BYTES), source)
-    graph = _read_graph(text, source, path.suffix.lower())
+    graph = read_graph(text, source, path.suffix.lower())
     if graph:
         data, warnings = to_topology(graph)
         return Source(name, data, path, warnings)
@@ -75,6 +73,9 @@ def read_source(path: Path) -> Source:
         data, warnings = read_clab(_read_table(substitute(text, os.environ, Where(source)), source))
         return Source(name, data, path, warnings)
     data = _read_table(text, source)
+    if is_netlab(data):
+        data, warnings = read_netlab(data)
+        return Source(name, data, path, warnings)
     inner = data.get("topology")
     if isinstance(inner, Table) and "nodes" in inner and "duration" not in data:
         data, warnings = read_clab(data)
@@ -96,29 +97,20 @@ def _looks_like_clab(text: str) -> bool:
 
 
 def _read_table(text: str, source: str) -> Table:
-    data = read_yaml(text, source)
-    if not isinstance(data, Table):
-        found = "is empty" if data is None else "does not hold keys and values"
-        raise Where(source).error(f"the file {found}; start with a line like 'topology: line3'")
-    return data
-
-
-def _read_graph(text: str, source: str, suffix: str) -> Graph | None:
-    start = text.lstrip()
-    if start.startswith("<") and not start.startswith("<<"):
-        return read_xml(text, source)
-    if suffix == ".gml" or re.search(r"^graph\s*\[", text, re.MULTILINE):
-        return read_gml(text, source)
-    if start.startswith("?SNDlib"):
-        raise Where(source, 1).error("SNDlib's native format is not read; use its XML or GML of this network")
-    if not (start.startswith("{") and '"nodes"' in text):
-        return None
     try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        if '"topology"' in text or '"routers"' in text:
-            return None  # our own form, which may be YAML
-        where = Where(source, getattr(error, "lineno", None))
-        problem = getattr(error, "msg", "it is nested too deeply, or a number is too long")
-        raise where.error(f"this is not valid JSON: {problem}; mend it, or get the whole file") from None
-    return read_node_link(data, source) if "nodes" in data else None
+        data = read_yaml(text, source)
+    except InputError:
+        if has_our_keys(text) or source.endswith((".yaml", ".yml")):
+            raise
+        raise files.unknown_format(Where(source)) from None
+    if data is None:
+        raise Where(source).error("the file is empty; start with a line like 'topology: line3'")
+    if not isinstance(data, Table):
+        if has_our_keys(text):
+            raise Where(source).error(
+                "the file does not hold keys and values; start with a line like 'topology: line3'"
+            )
+        raise files.unknown_format(Where(source))
+    if not has_our_keys(text) and not set(data) <= {*keys_of(ScenarioSpec), *keys_of(TopologySpec)}:
+        raise files.unknown_format(Where(source))
+    return data

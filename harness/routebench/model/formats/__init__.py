@@ -1,9 +1,16 @@
 """Other tools' topologies, in and out.
 
-graph.py           nodes and edges -> routers and links; what the three below share
+recognise.py       which of the graph formats a file is in
+graph.py           nodes and edges -> routers and links; what those formats share
+weights.py         weights of any size -> costs in proportion
 gml.py             GML
 graph_xml.py       GraphML, and SNDlib's XML
 node_link.py       networkx's node-link JSON
+dot.py             Graphviz
+rocketfuel.py      Rocketfuel's weights
+repetita.py        REPETITA's graphs
+edge_table.py      CSV
+netlab.py          netlab's topologies
 clab.py            containerlab, in
 clab_export.py     containerlab, out
 

@@ -27,6 +27,7 @@ class Edge:
     attributes: Attributes
     directed: bool
     where: Where
+    link_keys: Attributes  # keys of a link in our own form, for this direction
 
 
 @dataclass
@@ -34,6 +35,8 @@ class Graph:
     where: Where
     nodes: dict[str, tuple[Attributes, Where]] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
+    lists_both_directions: bool = False  # its format has an edge for each, so a pair of them is no news
+    remarks: list[str] = field(default_factory=list)
 
     def add_node(self, identity: Any, attributes: Attributes, where: Where) -> None:
         if identity is None:
@@ -45,13 +48,36 @@ class Graph:
             raise where.error(f"more nodes than the limit of {limits.ROUTERS:,} routers; use fewer")
         self.nodes[identity] = attributes, where
 
-    def add_edge(self, attributes: Attributes, directed: bool, where: Where) -> None:
+    def add_edge(
+        self, attributes: Attributes, directed: bool, where: Where, link_keys: Attributes | None = None
+    ) -> None:
         source, target = attributes.get("source"), attributes.get("target")
         if source is None or target is None:
             raise where.error("an edge has no source or no target; give it both")
         if len(self.edges) == limits.LINKS * (2 if directed else 1):
             raise where.error(f"more edges than the limit of {limits.LINKS:,} links; use fewer")
-        self.edges.append(Edge(_identity(source), _identity(target), attributes, directed, where))
+        self.edges.append(
+            Edge(_identity(source), _identity(target), attributes, directed, where, link_keys or {})
+        )
+
+    def join(
+        self,
+        source: str,
+        target: str,
+        attributes: Attributes,
+        directed: bool,
+        where: Where,
+        link_keys: Attributes | None = None,
+    ) -> None:
+        """For a format whose edges bring their nodes."""
+        ends = {
+            "source": unicodedata.normalize("NFC", source),
+            "target": unicodedata.normalize("NFC", target),
+        }
+        for end in ends.values():
+            if end not in self.nodes:
+                self.add_node(end, {}, where)
+        self.add_edge(attributes | ends, directed, where, link_keys)
 
 
 def listing(names: Iterable[str], most: int = 40) -> str:
@@ -117,7 +143,7 @@ def _pair_up(edges: list[Edge]) -> list[tuple[Edge, Edge]]:
 
 
 def _link_values(edge: Edge, cost_key: str | None) -> Attributes:
-    values: Attributes = {}
+    values = dict(edge.link_keys)
     if cost_key and cost_key in edge.attributes:
         values["cost"] = int(_number(edge.attributes[cost_key]))
     speed = _number(edge.attributes.get("LinkSpeedRaw"))
@@ -144,7 +170,7 @@ def to_topology(graph: Graph) -> Imported:
     for forth, back in _pair_up(edges):
         link: Attributes = {"ends": [names[forth.source], names[forth.target]]}
         both = dict(zip(link["ends"], (_link_values(one, cost_key) for one in (forth, back)), strict=True))
-        for key in ("cost", "speed"):
+        for key in dict.fromkeys(key for values in both.values() for key in values):
             by_end = {end: values[key] for end, values in both.items() if key in values}
             if by_end:
                 first, *other = by_end.values()
@@ -156,10 +182,17 @@ def to_topology(graph: Graph) -> Imported:
 
 
 def _remarks(graph: Graph, names: dict[str, str], links: Items) -> list[str]:
-    remarks = []
+    remarks = list(graph.remarks)
     if loops := [names[edge.source] for edge in graph.edges if edge.source == edge.target]:
         remarks.append(f"edges from a node to itself are left out, at {listing(loops)}")
-    if any(edge.directed for edge in graph.edges):
+    if graph.lists_both_directions:
+        if lone := sum(
+            forth is back and forth.source != forth.target for forth, back in _pair_up(graph.edges)
+        ):
+            remarks.append(
+                f"{lone} of {len(links)} links are listed in one direction only, and work both ways"
+            )
+    elif any(edge.directed for edge in graph.edges):
         remarks.append(
             "the graph is directed: two opposite edges are one link, and every link works both ways"
         )

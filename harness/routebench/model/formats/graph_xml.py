@@ -8,6 +8,7 @@ from xml.parsers import expat
 
 from routebench.model import limits
 from routebench.model.document import Where
+from routebench.model.files import unknown_format
 from routebench.model.formats.graph import Attributes, Graph
 
 
@@ -72,7 +73,7 @@ def read_xml(text: str, source: str) -> Graph:
     elif root.tag == "network":
         _read_sndlib(root, graph)
     else:
-        raise root.where.error(f"<{root.tag}> is neither GraphML nor an SNDlib network; give one of those")
+        raise unknown_format(root.where, f"<{root.tag}> is neither GraphML nor an SNDlib network")
     return graph
 
 

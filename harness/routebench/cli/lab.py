@@ -22,7 +22,9 @@ _Lab = Annotated[str, Argument(metavar="LAB", help="A name from `routebench lab 
 _Router = Annotated[str, Argument(metavar="ROUTER")]
 _Json = Annotated[bool, Option("--json", help="Print JSON, not a table.")]
 _Setting = Annotated[str | None, Option(metavar="VALUE", help="With `set`.")]
-_LINK_ACTIONS = ("down", "blackhole", "up", "set")
+_Wait = Annotated[bool, Option("--wait", help="Wait for convergence, and print the figures.")]
+_LINK_ACTIONS = ("down", "blackhole", "shutdown", "up", "set")
+_ROUTER_ACTIONS = ("fail", "recover", "stop", "start", "restart", "withdraw", "announce")
 _LIST_PATIENCE_S = 5.0
 
 
@@ -158,7 +160,19 @@ def show(
     if as_json:
         print(json.dumps(answer.get("rows", answer), indent=2))
     else:
-        _print_tables(*answer.values())
+        _print_tables(*(answer.values() if router is not None else _overview_tables(answer)))
+
+
+def _overview_tables(overview: control.Message) -> list[list[dict[str, Any]]]:
+    ends = [
+        {"link": link["link"], "router": end["router"], "interface": end["interface"]}
+        | {"state": end["state"] + (", sends nothing" if end["muted"] else "")}
+        | {"loss": f"{100 * end['loss']:g}%", "rate": f"{end['rate'] / 1e6:g}Mbit" if end["rate"] else None}
+        | {"mtu": end["mtu"]}
+        for link in overview["links"]
+        for end in link["ends"]
+    ]
+    return [overview["routers"], ends]
 
 
 @app.command()
@@ -171,14 +185,45 @@ def link(
     delay: _Setting = None,
     jitter: _Setting = None,
     cost: Annotated[int | None, Option(metavar="N", help="With `set`.")] = None,
-    wait: Annotated[bool, Option("--wait", help="Wait for convergence, and print the figures.")] = False,
+    mtu: Annotated[int | None, Option(metavar="BYTES", help="With `set`.")] = None,
+    end: Annotated[str | None, Option(metavar="ROUTER", help="Only this router's port.")] = None,
+    sender: Annotated[
+        str | None, Option("--from", metavar="ROUTER", help="With `blackhole`: only what it sends.")
+    ] = None,
+    wait: _Wait = False,
 ) -> None:
     """Cut, heal or change a link."""
-    if action not in _LINK_ACTIONS:
-        raise InputError(f"{action!r} is no action; end the command with one of {', '.join(_LINK_ACTIONS)}")
-    values = {"rate": rate, "loss": loss, "delay": delay, "jitter": jitter, "cost": cost}
-    event: control.Message = {"link": link_target(ends), "do": action}
-    event |= {key: value for key, value in values.items() if value is not None}
+    _check_action(action, _LINK_ACTIONS)
+    by_end = {"rate": rate, "loss": loss, "delay": delay, "jitter": jitter, "mtu": mtu}
+    values: control.Message = {key: value for key, value in by_end.items() if value is not None}
+    if action == "set" and end is not None:
+        if cost is not None:
+            raise InputError("a cost is set on every end; leave out --end")
+        values, end = {key: {end: value} for key, value in values.items()}, None
+    values |= {
+        key: value for key, value in (("cost", cost), ("end", end), ("from", sender)) if value is not None
+    }
+    _apply(lab, {"link": link_target(ends), "do": action} | values, wait)
+
+
+@app.command("router")
+def change_router(
+    lab: _Lab,
+    router: _Router,
+    action: Annotated[str, Argument(metavar="|".join(_ROUTER_ACTIONS))],
+    wait: _Wait = False,
+) -> None:
+    """Fail, recover or restart a router, or withdraw its externals."""
+    _check_action(action, _ROUTER_ACTIONS)
+    _apply(lab, {"router": router, "do": action}, wait)
+
+
+def _check_action(action: str, actions: Sequence[str]) -> None:
+    if action not in actions:
+        raise InputError(f"{action!r} is no action; end the command with one of {', '.join(actions)}")
+
+
+def _apply(lab: str, event: control.Message, wait: bool) -> None:
     try:
         answer = _ask(lab, "event", event=event, wait=wait)
     except (InvalidMeasurementError, NotConvergedError) as error:

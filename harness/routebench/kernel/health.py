@@ -43,6 +43,10 @@ AMOUNTS = {  # what is not a time: its limit, and the complaint
         0.05,
         "uneven sending moved a routing packet's chance at a full queue by {:.1%} (limit {:.0%})",
     ),
+    "relative_queue_distortion": (
+        0.15,
+        "uneven sending changed a routing packet's chance at a full queue by {:.0%} of itself (limit {:.0%})",
+    ),
     "receiver_overflows": (0, "the stations' receiver missed {} packets (limit {})"),
     "relay_drops": (0, "the relay that delays links lost {} frames (limit {})"),
 }

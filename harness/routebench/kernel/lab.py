@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from math import inf
 from pathlib import Path
-from typing import Any, assert_never
+from typing import Any, NamedTuple, assert_never
 
 from routebench.errors import LabError
 from routebench.kernel.awake import keep_cores_awake
@@ -47,6 +47,10 @@ _LEAST_LOAD_AHEAD_S = 1.0
 _PRIORITY = 10  # below the observer's
 
 
+class _NewPeriod(NamedTuple):
+    router: str
+
+
 class Lab:
     """Raises `LabError` for what makes a run `failed`."""
 
@@ -66,7 +70,8 @@ class Lab:
         self._processes: list[subprocess.Popen[bytes]] = []
         self._capture: Capture | None = None
         self._traffic: Traffic | None = None
-        self._agenda: deque[tuple[float, Event | RouterPlan]] = deque()  # a RouterPlan: start that router
+        # A RouterPlan: start that router.
+        self._agenda: deque[tuple[float, Event | RouterPlan | _NewPeriod]] = deque()
         self._housekeeping_due = self._sample_due = inf
         self._last_event = -inf
         self._load_ahead_s = _LEAST_LOAD_AHEAD_S
@@ -127,7 +132,9 @@ class Lab:
         meters = [supervisor.meter for supervisor in self._supervisors.values()]
         self._sampler = Sampler(meters, self._timeline, self._health)
         starts = [(router.start, router) for router in plan.routers if router.start <= plan.duration]
-        self._agenda.extend(sorted([*starts, *((e.at, e) for e in plan.events)], key=lambda entry: entry[0]))
+        periods = [(at, _NewPeriod(router.name)) for router in plan.routers for at in router.new_periods]
+        events = [(event.at, event) for event in plan.events]
+        self._agenda.extend(sorted([*starts, *periods, *events], key=lambda entry: entry[0]))
         gc.freeze()  # so that no collection has much to walk
         self._clock.epoch = time.monotonic() + _PREPARE_S + 0.0002 * len(plan.routers)
         if self._capture:
@@ -197,6 +204,8 @@ class Lab:
             for entry in entries:
                 if isinstance(entry, RouterPlan):
                     self._supervisors[entry.name].start(due)
+                elif isinstance(entry, _NewPeriod):
+                    self._supervisors[entry.router].restart_periods()
                 else:
                     self._health.measure("event_lateness", self._apply(entry, due).after - due)
         self._last_event = time.monotonic()

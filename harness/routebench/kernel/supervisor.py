@@ -15,7 +15,7 @@ from routebench.kernel.observe.observer import Observer
 from routebench.kernel.observe.samples import Meter
 from routebench.kernel.sys import rtnl
 from routebench.model.plan import Plan, RouterAction, RouterEvent, RouterPlan
-from routebench.routers.base import Daemon
+from routebench.routers.base import Daemon, PeriodicDaemon
 from routebench.routers.peer.daemon import PeerDaemon
 from routerd.linux.sys import netlink
 from routerd.sections import is_switched_on
@@ -129,6 +129,11 @@ class Supervisor:
             if self.phase != "held":
                 self._observer.mark_router(moment, self.name, "stopped")
             self.start(due)
+
+    def restart_periods(self) -> None:
+        assert isinstance(self.daemon, PeriodicDaemon)
+        if self.phase == "running":
+            self.daemon.restart_periods()
 
     def kill(self) -> None:
         self.meter.stop()

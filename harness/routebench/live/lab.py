@@ -72,8 +72,8 @@ class Lab:
         return self._live.loopbacks()
 
     def apply(self, **event: Any) -> None:
-        """Any event, with the keys that it has in a scenario but no time."""
-        self._live.apply(event)
+        """Any event, with the keys that it has in a scenario but no time. `from_` stands for `from`."""
+        self._live.apply({"from" if key == "from_" else key: value for key, value in event.items()})
         self._live.tell_warnings(_warn)
 
     def cut(self, *link: str, silent: bool = False) -> None:
@@ -81,7 +81,7 @@ class Lab:
         self.apply(link=link_target(link), do="blackhole" if silent else "down")
 
     def heal(self, *link: str) -> None:
-        """End either kind of cut."""
+        """End any cut or shutdown."""
         self.apply(link=link_target(link), do="up")
 
     def fail(self, router: str) -> None:

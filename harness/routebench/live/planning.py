@@ -15,7 +15,7 @@ from routebench.model.plan import Plan
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import Scenario, load_scenario
 
-_SCHEDULE = {"events": [], "duration": f"{limits.DURATION:.0f}s", "repeat": 1}
+_SCHEDULE = {"events": [], "duration": f"{limits.DURATION:.0f}s", "repeat": 1, "phase": "fixed"}
 
 
 def _assignment(key: str, value: object, source: str) -> Assignment:

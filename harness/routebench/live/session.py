@@ -24,7 +24,7 @@ from routebench.live.enter import Entrance
 from routebench.live.planning import LivePlanner
 from routebench.live.replay import LiveReplay, Reading
 from routebench.live.scratch import Scratch
-from routebench.model.plan import Plan
+from routebench.model.plan import Plan, Port
 from routebench.model.protocols import hold_time
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.timeline import RouterState
@@ -164,9 +164,13 @@ class Session:
             | {"loopback": loopbacks[router.name]}
             for router in self.plan.routers
         ]
+
+        def end(port: Port) -> dict[str, Any]:
+            return {"router": port.router, "interface": port.name, **states["ports"][port.index]._asdict()}
+
         links = [
             {"link": link.label, "state": states["links"][link.id]}
-            | {"ends": [{"router": port.router, "interface": port.name} for port in link.ports]}
+            | {"ends": [end(port) for port in link.ports]}
             for link in self.plan.links
         ]
         return {"routers": routers, "links": links}

@@ -84,6 +84,7 @@ class RouterPlan:
     ports: tuple[Port, ...]  # on links; not the station's gateway
     config: RouterConfig  # its interfaces are `lo`, the ports and the station's gateway
     station: Station | None = None
+    new_periods: tuple[float, ...] = ()  # when its periodic timers begin afresh; see phase.py
 
     @property
     def slug(self) -> str:

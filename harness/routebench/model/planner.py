@@ -6,13 +6,15 @@ from typing import Any, cast, get_args
 
 from routebench.errors import InputError
 from routebench.model import limits
-from routebench.model.document import Where, adopt, native, placed_in
+from routebench.model.document import Where, adopt, message_at, native, placed_in
 from routebench.model.events import EventPlanner, plan_events
 from routebench.model.fitting import fit_to_protocol
 from routebench.model.flows import plan_flows
 from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS, default_implementation
 from routebench.model.links import plan_links
+from routebench.model.obstacles import find_obstacles
 from routebench.model.overrides import Assignment
+from routebench.model.phase import AS_STARTED_SEED, Phases
 from routebench.model.plan import BackendName, Event, LinkEvent, Plan, RouterPlan
 from routebench.model.protocols import PROTOCOLS
 from routebench.model.routers import Draft, draft_routers, validate
@@ -51,18 +53,32 @@ def plan_runs(
     passed: set[str] = set()
     points = _points_within_limits(scenario, flags)
     for point in points:
-        spec = point.spec
         with placed_in(point.data):
             planned = _plan_point(scenario, point, cast(BackendName, backend), pcap, passed)
             firsts = list(map(fit_to_protocol, planned))
             externals = sum(len(router.config.externals) for router in firsts[0].routers)
             _check_parts(len(firsts[0].events) + len(firsts[0].flows) + externals, len(points))
-        plans += [
-            replace(plan, seed=number, resolved={**plan.resolved, "seed": number})
-            for plan in firsts
-            for number in range(spec.seed, spec.seed + spec.repeat)
-        ]
+        plans += [run for plan in firsts for run in _repeats(point, _with_obstacles(point, plan))]
     return plans
+
+
+def _with_obstacles(point: Point, plan: Plan) -> Plan:
+    obstacles = find_obstacles(plan)
+    untold = [each for each in obstacles if not any(each in warning for warning in plan.warnings)]
+    warnings = [message_at(point.data, (), f"with {plan.protocol}, {each}") for each in untold]
+    return replace(plan, obstacles=obstacles, warnings=(*plan.warnings, *warnings))
+
+
+def _repeats(point: Point, plan: Plan) -> Iterator[Plan]:
+    spec = point.spec
+    seeds = range(spec.seed, spec.seed + spec.repeat)
+    phases = Phases(plan) if spec.phase == "sampled" and list(seeds) != [AS_STARTED_SEED] else None
+    if phases and spec.repeat > 1:
+        warnings = [message_at(point.data, ("repeat",), each) for each in phases.warnings()]
+        plan = replace(plan, warnings=(*plan.warnings, *warnings))
+    for seed in seeds:
+        routers = phases.routers(seed) if phases else plan.routers
+        yield replace(plan, seed=seed, routers=routers, resolved={**plan.resolved, "seed": seed})
 
 
 def _points_within_limits(scenario: Scenario, flags: Sequence[Assignment]) -> list[Point]:

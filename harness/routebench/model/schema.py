@@ -193,6 +193,7 @@ Impl = Annotated[str, _one_of(IMPLEMENTATIONS)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 ByEnd = Annotated[dict[str, T], BeforeValidator(_by_end)]
 QueueUnit = Literal["packets", "bytes"]
+Phase = Literal["sampled", "fixed"]
 Pattern = Literal["even", "poisson"]
 Shape = Literal["line", "ring", "grid", "random", "leafspine", "fattree"]
 
@@ -372,6 +373,7 @@ class ScenarioSpec(Heading):
     quiet_window: Span | None = None
     seed: Seed = 1
     repeat: Annotated[int, _whole(1, limits.RUNS)] = 1
+    phase: Annotated[Phase, _choice(Phase)] = "sampled"
     speedup: Annotated[float, BeforeValidator(_speedup)] = 1.0
     static_neighbors: Switch = True
     keep_awake: Switch = False

@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, cast, runtime_checkable
 
 from routebench.model.implementations import IMPLEMENTATIONS
 from routebench.model.plan import ImplName, Plan, RouterPlan
@@ -69,6 +69,14 @@ class Daemon(Protocol):
 
     def last_words(self) -> str:
         """The end of its log, for the reason of a failed run."""
+
+
+@runtime_checkable
+class PeriodicDaemon(Protocol):
+    """A daemon whose timers can be reached. Only its routers have `RouterPlan.new_periods`."""
+
+    def restart_periods(self) -> None:
+        """Send the next hellos or regular updates now, and count their periods from here."""
 
 
 class Fleet(Protocol):

@@ -123,6 +123,11 @@ class Node:
             self.router.set_externals(self._agenda.now, announced)
             self.settle()
 
+    def restart_periods(self) -> None:
+        if self.router:
+            self.router.restart_periods(self._agenda.now)
+            self.settle()
+
     def _change_interface(self, interface: Interface) -> None:
         self.interfaces[interface.index] = interface
         if self.router:

@@ -45,6 +45,8 @@ class Simulation:
             self.capture = Capture(plan, pcap_folder)
         for node in self.nodes.values():
             self.agenda.at(node.plan.start, node.start)
+            for at in node.plan.new_periods:
+                self.agenda.at(at, node.restart_periods)
         for event in plan.events:
             self.agenda.at(event.at, self.apply, event)
         self.agenda.at(0.0, self._keep_sampling)

@@ -191,6 +191,12 @@ class Traffic:
             self._health.measure_amount("traffic_shortfall", tally.missed / max(tally.sent + tally.missed, 1))
             if not self._plan.flows[flow].probe:
                 self._health.measure_amount("queue_distortion", abs(tally.distortion))
+                # A neighbour is lost after several losses in a row, so a small chance must be right in
+                # proportion. The sender also sees only about half of the error: see docs/traffic.md.
+                if tally.chance:
+                    self._health.measure_amount(
+                        "relative_queue_distortion", abs(tally.distortion) / tally.chance
+                    )
         edges = sorted(self._edges)
         for due, left in self._stalls:  # elsewhere a late probe moves no figure
             if bisect_right(edges, left) > bisect_right(edges, due - SAMPLE_S):

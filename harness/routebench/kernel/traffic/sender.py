@@ -37,6 +37,7 @@ class Tally(NamedTuple):
     sent: int
     missed: int  # were due, and never left
     distortion: float  # what the sender's timing added to a routing packet's chance at a full queue
+    chance: float  # that chance with perfect timing; 0 where no shared queue can fill
 
 
 class Report(NamedTuple):
@@ -140,7 +141,7 @@ class Source:
         # The ideal has counted the pause that is still to come.
         ideal = self._ideal_room / (next_due - self._began) if span > 0 else 0.0
         distortion = self._room / span - ideal if span > 0 else 0.0
-        return Tally(self._sent, self._missed + int(max(behind, 0.0) / self._gap), distortion)
+        return Tally(self._sent, self._missed + int(max(behind, 0.0) / self._gap), distortion, ideal)
 
 
 def _report(sources: Sequence[Source]) -> Report:

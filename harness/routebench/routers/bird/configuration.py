@@ -41,18 +41,20 @@ class Configuration(Translation):
             block("protocol direct", [family, "check link yes"]),
             block("protocol kernel", [learned, *multipath, f"graceful restart {switch(self.graceful)}"]),
         ]
-        if self.config.externals:
-            routes = map(self._external, self.config.externals)
-            self._others.append(block("protocol static", [family, *routes]))
+        self._static = [family, *map(self._external, self.config.externals)] if self.config.externals else []
         if self._bfd:
             self._others.append(block("protocol bfd", self._bfd))
         self.account()
 
-    def text(self, held: bool) -> str:
+    def text(self, held: bool, announces: bool = True) -> str:
         protocols = [
             block(f"protocol {header}", [f"disabled {switch(held)}", *items])
             for header, items in self._protocols.items()
         ]
+        if self._static:
+            protocols.insert(
+                0, block("protocol static", [*([] if announces else ["disabled yes"]), *self._static])
+            )
         return "\n".join([*self._others, *protocols, ""])
 
     def _routing(self) -> Iterator[tuple[str, Iterable[str]]]:

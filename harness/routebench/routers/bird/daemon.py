@@ -65,7 +65,8 @@ class BirdDaemon(PeerDaemon):
         return LogReader(self.log, _RULES, _unix_time)
 
     def _write_configuration(self) -> None:
-        self.sandbox.write(_CONFIGURATION, Configuration(self.router).text(held=not self.released))
+        text = Configuration(self.router).text(held=not self.released, announces=self.announces)
+        self.sandbox.write(_CONFIGURATION, text)
 
     def _starting(self, *options: str) -> Job:
         self._write_configuration()
@@ -99,6 +100,12 @@ class BirdDaemon(PeerDaemon):
         super().kill()
 
     def changing_cost(self, interface: str) -> Job:
+        return self._reconfiguring()
+
+    def changing_externals(self) -> Job:
+        return self._reconfiguring()
+
+    def _reconfiguring(self) -> Job:
         if self.is_spawned("bird"):
             yield from self.answering()  # it may still be reading the last configuration
             self._write_configuration()

@@ -204,6 +204,11 @@ class FrrDaemon(PeerDaemon):
             self._script = write_script(self.router)
         yield from ()
 
+    def changing_externals(self) -> Job:
+        for daemon, lines in self._script.externals(self.announces).items():
+            self._configure(daemon, lines)
+        yield from ()
+
     def question(self, topic: str) -> tuple[str, str] | None:
         daemon = self._script.daemon
         if topic == "bfd" and "bfdd" in self._script.setup:

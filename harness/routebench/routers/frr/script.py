@@ -92,6 +92,22 @@ class Script(Translation):
             self.add(block(f"route-map {ROUTE_MAP} permit {number}", [*match, *attributes]))
         return [f"{command} route-map {ROUTE_MAP}"]
 
+    def externals(self, announced: bool) -> dict[str, list[str]]:
+        """By daemon, the lines that announce or withdraw them. The static routes go too, or this router
+        would discard what another one still offers."""
+        changes: defaultdict[str, list[str]] = defaultdict(list)
+        for line in self.setup.get("staticd", ()):
+            changes["staticd"].append(line if announced else f"no {line}")
+        header = ""
+        for line in self.setup[self.daemon]:
+            if line.startswith("router "):
+                header = line
+            elif line.startswith("default-information originate"):
+                changes[self.daemon] += block(
+                    header, [line if announced else f"no {line.partition(' always')[0]}"]
+                )
+        return changes
+
     def attributes(self, external: External) -> tuple[str, ...]:
         lines = [f"set metric {self.external_metric(external)}"]
         protocol: str = self.config.protocol

@@ -50,6 +50,7 @@ class PeerDaemon(ABC):
         self.sandbox = Sandbox(host, router.slug, self.installation.root, shown, self.capabilities)
         self.consoles: dict[str, Console] = {}
         self.released = False
+        self.announces = True  # its externals
         self._secrets = self.translate(router).secrets
         self._reader = self.open_log()
         self._processes: dict[str, subprocess.Popen[bytes]] = {}  # those that should be running
@@ -90,6 +91,10 @@ class PeerDaemon(ABC):
     @abstractmethod
     def changing_cost(self, interface: str) -> Job:
         """`router` already has the new cost."""
+
+    def changing_externals(self) -> Job:
+        """Bring a loaded router to what `announces` says."""
+        raise RoutebenchError(f"{self.router.impl} cannot withdraw or announce externals")
 
     @abstractmethod
     def question(self, topic: str) -> tuple[str, str] | None:
@@ -157,6 +162,8 @@ class PeerDaemon(ABC):
     def load(self) -> None:
         def job() -> Job:
             yield from self.loading()
+            if not self.announces:
+                yield from self.changing_externals()
             yield from self.answering()
             self._loaded = True
 
@@ -208,6 +215,14 @@ class PeerDaemon(ABC):
                 yield from self.changing_cost(interface)
 
         self.router = dataclasses.replace(self.router, config=with_cost(self.router.config, interface, cost))
+        self._run(job())
+
+    def set_externals(self, announced: bool) -> None:
+        def job() -> Job:
+            changed, self.announces = announced != self.announces, announced
+            if changed and self._loaded:
+                yield from self.changing_externals()
+
         self._run(job())
 
     def take_notes(self) -> list[tuple[float, str, dict[str, Any]]]:

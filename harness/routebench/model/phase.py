@@ -1,0 +1,94 @@
+"""Makes repeats sample the phase between the events and each router's periodic timers.
+
+Routers that start together send their hellos together, so an event at a fixed time would meet the same
+point of the period in every repeat. Events stay where they are written; each router's timers move instead.
+A built-in router begins a new period shortly before an event, which leaves its start-up as it was. Another
+router's timers cannot be reached, so it starts late by a part of its period.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from random import Random
+
+from routebench.model.implementations import BUILTIN
+from routebench.model.plan import Plan, RouterPlan
+from routerd.sections import read_settings
+
+AS_STARTED_SEED = 1  # the default seed keeps the phase that the start gives, so one run is just as written
+_STRATA = 10
+_UNKNOWN_PERIOD_S = 10.0  # for a router with its own configuration: OSPF's usual hello
+# After fewer periods an extra hello might hurry the convergence of the event before.
+_PERIODS_BETWEEN_EVENTS = 4
+_SHARE_OF_START_UP = 1 / 3
+
+
+def _period(router: RouterPlan) -> float:
+    """The longest of its intervals between hellos or regular updates."""
+    config, periods = router.config, []
+    for interface in {repr(each.settings): each for each in config.interfaces if not each.passive}.values():
+        settings = read_settings(config, config.protocol, interface)
+        if config.protocol == "bgp":
+            periods.append(settings.keepalive_interval())
+        else:
+            periods.append(settings.update if config.protocol == "rip" else settings.hello)
+    return max(periods, default=_UNKNOWN_PERIOD_S)
+
+
+def _share(seed: int, router: RouterPlan, moment: int) -> float:
+    """From 0 to 1, and independent between routers. Each ten seeds in a row cover the tenths once each."""
+    block, place = divmod(seed - 1, _STRATA)
+    random = Random(f"phase/{block}/{router.number}/{moment}")
+    tenth = random.sample(range(_STRATA), _STRATA)[place]
+    return (tenth + [random.random() for _ in range(_STRATA)][place]) / _STRATA
+
+
+class Phases:
+    """For all the seeds of one plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._moments = sorted({event.at for event in plan.events})
+        self._periods = {router.name: _period(router) for router in plan.routers if self._moments}
+
+    def _later_moments(self, router: RouterPlan) -> Sequence[float]:
+        return [moment for moment in self._moments if moment >= router.start]
+
+    def _longest_delay(self, router: RouterPlan) -> float:
+        """A late start must leave most of the time before the first event, and before traffic begins."""
+        moments = self._later_moments(router)
+        if not moments:
+            return 0.0
+        traffic = [flow.start for flow in self._plan.flows if not flow.probe and flow.start >= router.start]
+        return min(
+            self._periods[router.name], (min([moments[0], *traffic]) - router.start) * _SHARE_OF_START_UP
+        )
+
+    def warnings(self) -> list[str]:
+        for router in self._plan.routers:
+            if router.impl != BUILTIN and self._later_moments(router):
+                period, delay = self._periods[router.name], self._longest_delay(router)
+                if delay < period:
+                    needed = router.start + period / _SHARE_OF_START_UP
+                    return [
+                        f"repeats sample only {delay:.3g}s of {router.name}'s period of {period:g}s; "
+                        f"begin events and traffic at {needed:g}s or later, or write phase: fixed"
+                    ]
+        return []
+
+    def routers(self, seed: int) -> tuple[RouterPlan, ...]:
+        if seed == AS_STARTED_SEED or not self._moments:
+            return self._plan.routers
+        return tuple(self._shifted(router, seed) for router in self._plan.routers)
+
+    def _shifted(self, router: RouterPlan, seed: int) -> RouterPlan:
+        if router.impl != BUILTIN:
+            return replace(
+                router, start=round(router.start + _share(seed, router, 0) * self._longest_delay(router), 6)
+            )
+        period, times = self._periods[router.name], []
+        for number, (previous, moment) in enumerate(pairwise([router.start, *self._later_moments(router)])):
+            if number == 0 or moment - previous >= _PERIODS_BETWEEN_EVENTS * period:
+                at = moment - _share(seed, router, number) * period
+                times += [at] if at > previous else []
+        return replace(router, new_periods=tuple(times))

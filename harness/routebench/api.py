@@ -77,11 +77,18 @@ def run_scenario(
     retry: int = 0,
     resume: bool = False,
     scheduler: str | None = None,
+    clock: str | None = None,
 ) -> Results:
     """Do what `routebench run` does. With `check`, it raises where that command exits with 1."""
     loaded = load_scenario(as_source(scenario), as_overrides(overrides))
     plans = plan_runs(
-        loaded, protocols=as_words(protocol), impls=as_words(impl), backend=backend, seed=seed, repeat=repeat
+        loaded,
+        protocols=as_words(protocol),
+        impls=as_words(impl),
+        backend=backend,
+        seed=seed,
+        repeat=repeat,
+        clock=clock,
     )
     folder = run_sweep(
         plans,

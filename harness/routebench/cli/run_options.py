@@ -34,6 +34,10 @@ class RunOptions:
     speedup: Annotated[float | None, Option(metavar="K", help="Run the routers' clocks K times faster.")] = (
         None
     )
+    clock: Annotated[
+        Literal["real", "virtual"] | None,
+        Option(help="virtual skips idle time, and does not count waiting for a core. Default: real."),
+    ] = None
     overrides: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a dotted key of the scenario.")
     ] = None
@@ -66,6 +70,7 @@ class RunOptions:
             "seed": self.seed,
             "repeat": self.repeat,
             "speedup": self.speedup,
+            "clock": self.clock,
             "pcap": self.pcap,
         }
 

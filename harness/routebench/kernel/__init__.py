@@ -9,12 +9,13 @@ In the lab's process:
     lab.py         the lab itself: up, events, the schedule, down
     hosts.py       what a backend supplies
     supervisor.py  each daemon's life
-    clock.py       scenario time
+    clock.py       scenario time, and what a lab asks of its kind of clock
     health.py      the limits past which a run is invalid
     awake.py       keeps the cores from halting
     network/       interfaces, links and their faults
     observe/       route changes, costs and captures
     traffic/       flows and probes
+    virtual/       the virtual clock
     sys/           system calls, netlink requests and child processes
 
 Deliberate deviation: a lab packs its netlink by hand, not with pyroute2. docs/backends.md says where and why.

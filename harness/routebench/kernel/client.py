@@ -5,14 +5,15 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from routebench.errors import LabError
 from routebench.kernel.hosts import Hosting
 from routebench.kernel.sys.child import start_module
+from routebench.kernel.virtual.build import open_library
 from routebench.model.plan import Event, Plan
 from routebench.model.timeline_header import timeline_header
 from routebench.record.layout import TIMELINE_FILE
@@ -30,6 +31,19 @@ _open: set["LabProcess"] = set()
 class Completed(NamedTuple):
     status: int
     output: str  # stdout and stderr
+
+
+@contextmanager
+def _preloading(plan: Plan) -> Iterator[dict[str, Any]]:
+    """Popen's options for a process that can join the plan's clock."""
+    if plan.clock == "real":
+        yield {}
+        return
+    library = open_library()
+    try:
+        yield {"pass_fds": [library], "env": os.environ | {"LD_PRELOAD": f"/proc/self/fd/{library}"}}
+    finally:
+        os.close(library)
 
 
 class LabProcess:
@@ -50,7 +64,7 @@ class LabProcess:
         self._aborted = False
         self._commands = 0
         pids = "own-pids" if hosting.own_pids else "shared-pids"
-        with (self.folder / LOG_FILE).open("ab") as log:
+        with (self.folder / LOG_FILE).open("ab") as log, _preloading(plan) as options:
             # A session of its own keeps the terminal's Ctrl-C from the routers.
             self.launcher, self._pipe = start_module(
                 "routebench.kernel.process",
@@ -59,6 +73,7 @@ class LabProcess:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                **options,
             )
         _open.add(self)
         try:

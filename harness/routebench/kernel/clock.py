@@ -1,8 +1,13 @@
 """Scenario time, from the one clock that every process of a lab reads."""
 
 import time
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from math import inf
+from typing import Any
+
+from routebench.routers.base import Daemon
 
 
 @dataclass
@@ -18,3 +23,33 @@ class Clock:
 
     def now(self) -> float:
         return self.scenario(time.monotonic())
+
+
+class Timekeeper:
+    """What a lab asks of its kind of clock. This is the real one, which needs no keeping."""
+
+    housekeeping_s = 0.1  # between two rounds of it
+    sample_s = 1.0
+
+    def start(self) -> None:
+        """Before the lab's first child that keeps time."""
+
+    def mechanisms(self) -> dict[str, Any]:
+        return {}
+
+    def idle(self, interruptible: bool = False) -> AbstractContextManager[None]:
+        """Around a wait for a later time. An `interruptible` one is also for something outside the lab."""
+        return nullcontext()
+
+    def let_kernel_finish(self) -> None:
+        """After a change, part of which the kernel leaves to its workers."""
+
+    def outside(self) -> AbstractContextManager[None]:
+        """Around the start of a user's command, which keeps real time."""
+        return nullcontext()
+
+    def check(self, daemons: Mapping[str, Daemon], thoroughly: bool = False) -> None:
+        """Raises `LabError` if one of them does not keep to this clock."""
+
+    def judge(self) -> None:
+        """Tell the run's `Health` what the clock has found."""

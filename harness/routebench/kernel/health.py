@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from math import ceil, log
 from typing import Any
 
+from routebench.model.clocks import why_not_virtual
 from routebench.model.plan import Plan
 from routebench.model.protocols import hold_time
 from routerd.core.config import InterfaceConfig, RouterConfig
 from routerd.sections import is_switched_on, read_settings
 
 _ADVICE = "give the lab more CPU, run fewer jobs or lower the speed-up"
+_OTHER_CLOCK = "; with --clock virtual, waiting for a CPU does not count"
+# On the virtual clock nobody waits for a CPU, and a timer is late only for its own router's computing.
+_OF_THE_MACHINE, _OF_A_ROUTER = ("cpu_wait", "cpu_stall"), ("timer_lateness", "bfd_lateness")
 _SHORTEST_LAG_S, _LAG_STEP = 1e-6, 1.05
 _WARNING_SHARE = 0.2
 _STOLEN_WARNING = 0.1
@@ -82,6 +86,14 @@ class Health:
         for name, offloaded in (("timer_lateness", False), ("bfd_lateness", True)):
             harmless = _shortest_hold_time(plan, offloaded) / 2 / plan.speedup
             self.limits[name] = min(self.limits[name], harmless)
+        self._virtual = plan.clock == "virtual"
+        self._advice = "run it with --clock real" if self._virtual else _ADVICE
+        if self._virtual:
+            self.limits = {name: limit for name, limit in self.limits.items() if name not in _OF_THE_MACHINE}
+        elif not why_not_virtual(plan):
+            self._advice += _OTHER_CLOCK
+        self.clock_figures: dict[str, Any] = {}
+        self.clock_breach = self.clock_warning = ""
         self.worst = dict.fromkeys(LIMITS, 0.0)
         self.amounts: dict[str, float] = {}
         self.overruns = 0
@@ -114,12 +126,13 @@ class Health:
 
     def breaches(self) -> list[str]:
         late = [
-            f"{self._complaint(name)} (limit {limit * 1000:.4g} ms of real time); {_ADVICE}"
+            f"{self._complaint(name)} (limit {limit * 1000:.4g} ms of real time); {self._advice}"
             for name, limit in self.limits.items()
-            if self.worst[name] > limit
+            if self.worst[name] > limit and not (self._virtual and name in _OF_A_ROUTER)
         ]
+        late += [self.clock_breach] if self.clock_breach else []
         return late + [
-            f"{complaint.format(self.amounts[name], limit)}; {_ADVICE}"
+            f"{complaint.format(self.amounts[name], limit)}; {self._advice}"
             for name, (limit, complaint) in AMOUNTS.items()
             if self.amounts.get(name, 0) > limit
         ]
@@ -127,7 +140,11 @@ class Health:
     def warnings(self) -> list[str]:
         near = _WARNING_SHARE < self.worst["stamp_error"] / self.limits["stamp_error"] <= 1
         warnings = [self._complaint("stamp_error")] if near else []
-        if self._stolen > _STOLEN_WARNING:
+        if self._virtual:
+            late = [name for name in _OF_A_ROUTER if self.worst[name] > self.limits[name]]
+            warnings += [f"{self._complaint(name)}, behind its own computing" for name in late]
+            warnings += [self.clock_warning] if self.clock_warning else []
+        elif self._stolen > _STOLEN_WARNING:
             warnings.append(
                 f"the hypervisor withheld over {_STOLEN_WARNING:.0%} of the CPU in some second, "
                 f"so times that no timer dominates may be too long{self._steadier}"
@@ -144,4 +161,6 @@ class Health:
         figures["stolen_cpu"] = {"worst": round(self._stolen, 3)}
         lag = {"p50": self._lag_percentile(0.5), "p99": self._lag_percentile(0.99)}
         figures["observer_lag_s"] = lag | {"probes": self._lags.total()}
+        if self.clock_figures:
+            figures["virtual_clock"] = self.clock_figures
         return figures | {"netlink_overruns": {"worst": self.overruns, "limit": 0}}

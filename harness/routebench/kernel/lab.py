@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, assert_never
 
 from routebench.errors import LabError
 from routebench.kernel.awake import keep_cores_awake
-from routebench.kernel.clock import Clock
+from routebench.kernel.clock import Clock, Timekeeper
 from routebench.kernel.health import Health
 from routebench.kernel.hosts import Hosting
 from routebench.kernel.network import shaping
@@ -26,17 +26,16 @@ from routebench.kernel.observe.samples import Sampler
 from routebench.kernel.supervisor import Supervisor
 from routebench.kernel.sys import system, tap
 from routebench.kernel.traffic.flows import Traffic
+from routebench.kernel.virtual.timekeeper import VirtualTimekeeper
 from routebench.model.plan import Event, ExternalsEvent, LinkEvent, Plan, RouterEvent, RouterPlan
 from routebench.model.timeline_header import timeline_header
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.outcome import Outcome
 from routebench.record.timeline import Branch, TimelineWriter
-from routebench.routers.base import Fleet, load_driver
+from routebench.routers.base import Daemon, Fleet, load_driver
 
 # Real seconds.
 DISORDER_S = 5.0
-_HOUSEKEEPING_EVERY_S = 0.1
-_SAMPLE_EVERY_S = 1.0
 _TRANSITION_POLL_S = 0.002
 # Around an event, housekeeping waits and leaves the CPU to the routers.
 _DEFER_BEFORE_S, _DEFER_AFTER_S = 0.05, 0.2
@@ -61,12 +60,15 @@ class Lab:
         self._progress = progress
         self._clock = Clock(plan.speedup)
         self._health = Health(plan)
+        virtual = plan.clock == "virtual"
+        self._keeper = VirtualTimekeeper(plan, self._clock, self._health) if virtual else Timekeeper()
         self._outcome = Outcome()
         self._cleanup = ExitStack()
         self._timeline = TimelineWriter(
             folder / TIMELINE_FILE, timeline_header(plan, DISORDER_S * plan.speedup)
         )
         self._supervisors: dict[str, Supervisor] = {}
+        self._daemons: dict[str, Daemon] = {}
         self._processes: list[subprocess.Popen[bytes]] = []
         self._capture: Capture | None = None
         self._traffic: Traffic | None = None
@@ -74,7 +76,7 @@ class Lab:
         self._agenda: deque[tuple[float, Event | RouterPlan | _NewPeriod]] = deque()
         self._housekeeping_due = self._sample_due = inf
         self._last_event = -inf
-        self._load_ahead_s = _LEAST_LOAD_AHEAD_S
+        self._load_ahead_s = max(_LEAST_LOAD_AHEAD_S, 3 * self._keeper.housekeeping_s)
         self._damage: list[str] = []
         self.running = False
 
@@ -86,12 +88,14 @@ class Lab:
         self._outcome.versions |= hosts.versions
         self._outcome.mechanisms |= _mechanisms(plan) | hosts.mechanisms
         self._network = Network(plan, hosts)
+        self._keeper.start()
         self._fabric = Fabric(plan, self._network, self._outcome.mechanisms)
         self._cleanup.callback(self._fabric.delays.close)
         self._network.wait_until_ready()
         self._observer = Observer(plan, self._network, self._timeline, self._clock, self._health)
         self._cleanup.callback(self._observer.close)
         self._outcome.mechanisms["observer_priority"] = "real-time" if self._observer.realtime else "normal"
+        self._outcome.mechanisms |= self._keeper.mechanisms()
         self._capture = Capture(plan, self._folder) if plan.pcap else None
 
     def _load_daemons(self) -> None:
@@ -104,11 +108,12 @@ class Lab:
             node = self._network.routers[router.name]
             daemon = fleets[router.impl].daemon(router, node.host)
             supervisor = Supervisor(plan, router, node, daemon, self._observer, self._clock, self._health)
-            self._supervisors[router.name] = supervisor
+            self._supervisors[router.name], self._daemons[router.name] = supervisor, daemon
             if router.start <= plan.duration:
                 supervisor.load()
         while loading := [each for each in self._supervisors.values() if each.phase == "loading"]:
             time.sleep(_TRANSITION_POLL_S * 2)
+            self._keeper.check(self._daemons)
             for supervisor in loading:
                 supervisor.advance()
         self._load_ahead_s += 2 * (time.monotonic() - began)
@@ -142,7 +147,7 @@ class Lab:
         if self._traffic:
             self._traffic.start()
         self._housekeeping_due = self._clock.epoch
-        self._sample_due = self._clock.epoch + _SAMPLE_EVERY_S / 2  # between hellos and events
+        self._sample_due = self._clock.epoch + self._keeper.sample_s / 2  # between hellos and events
         self.running = True
         self.wait(until=0.0)
 
@@ -184,9 +189,9 @@ class Lab:
             near_event = due - now < _DEFER_BEFORE_S or now - self._last_event < _DEFER_AFTER_S
             if now >= self._housekeeping_due + (_LONGEST_DEFERRAL_S if near_event else 0):
                 self._do_housekeeping()
-            pause = _TRANSITION_POLL_S if busy else _HOUSEKEEPING_EVERY_S
+            pause = _TRANSITION_POLL_S if busy else self._keeper.housekeeping_s
             wake = min(now + pause, due - _PREPARE_S if due <= end else end)
-            with system.urgently(_PRIORITY):
+            with system.urgently(_PRIORITY), self._keeper.idle(interruptible=wake_on is not None):
                 if poller.poll(max(0.0, wake - time.monotonic()) * 1000):
                     return
 
@@ -200,7 +205,8 @@ class Lab:
                 if isinstance(entry, RouterPlan | RouterEvent):
                     name = entry.name if isinstance(entry, RouterPlan) else entry.target
                     self._supervisors[name].prepare_release()
-            time.sleep(max(0.0, due - time.monotonic()))
+            with self._keeper.idle():
+                time.sleep(max(0.0, due - time.monotonic()))
             for entry in entries:
                 if isinstance(entry, RouterPlan):
                     self._supervisors[entry.name].start(due)
@@ -208,6 +214,7 @@ class Lab:
                     self._supervisors[entry.router].restart_periods()
                 else:
                     self._health.measure("event_lateness", self._apply(entry, due).after - due)
+        self._keeper.let_kernel_finish()
         self._last_event = time.monotonic()
         if (
             time.monotonic() > self._housekeeping_due + _LONGEST_DEFERRAL_S
@@ -223,6 +230,7 @@ class Lab:
             supervisor.prepare_release()
         with system.urgently(_PRIORITY):
             self._apply(event, None)
+        self._keeper.let_kernel_finish()
         self._last_event = time.monotonic()
 
     def _load_now(self, supervisor: Supervisor) -> None:
@@ -285,11 +293,13 @@ class Lab:
 
     def _do_housekeeping(self) -> None:
         now, t = time.monotonic(), self.now()
-        self._housekeeping_due = now + _HOUSEKEEPING_EVERY_S * 0.9
+        self._housekeeping_due = now + self._keeper.housekeeping_s * 0.9
+        self._keeper.check(self._daemons)
         self._observer.collect()
         self._take_notes()
         if now >= self._sample_due:
-            self._sample_due += _SAMPLE_EVERY_S * (1 + (now - self._sample_due) // _SAMPLE_EVERY_S)
+            every = self._keeper.sample_s
+            self._sample_due += every * (1 + (now - self._sample_due) // every)
             self._sampler.sample(t)
             if self._traffic:
                 self._traffic.sample()
@@ -342,7 +352,8 @@ class Lab:
     def spawn(self, router: str, argv: Sequence[str], log: Path, station: bool = False) -> int:
         """Returns a number for `poll`."""
         try:
-            self._processes.append(self._node(router, station).host.spawn(argv, log))
+            with self._keeper.outside():
+                self._processes.append(self._node(router, station).host.spawn(argv, log))
         except OSError as error:
             raise LabError(f"cannot run {argv[0]!r} in {router}: {error.strerror}") from None
         return len(self._processes) - 1
@@ -357,6 +368,7 @@ class Lab:
         differences = self._observer.differences()
         self._take_notes()
         self._sampler.judge_waiting()
+        self._keeper.judge()
         self._fabric.delays.judge(self._health)
         if self._traffic:
             self._traffic.judge()
@@ -385,6 +397,7 @@ class Lab:
         for supervisor in self._supervisors.values():
             supervisor.advance()
         self._sampler.sample(t, last=True)
+        self._keeper.check(self._daemons, thoroughly=True)
         for supervisor in self._supervisors.values():
             supervisor.check_answering()
         self._take_notes()

@@ -21,10 +21,12 @@ from typing import Any
 from routebench.errors import LabError, RoutebenchError
 from routebench.kernel.lab import Lab
 from routebench.kernel.require import lacking
-from routebench.kernel.sys import system
+from routebench.kernel.sys import system, turns
 from routebench.kernel.sys.child import pipe_to_parent
 from routebench.kernel.sys.pipe import Pipe
 from routerd.linux.sys import libc
+
+_PROGRESS_EVERY_S = 0.05  # real
 
 
 def _as_our_error(error: Exception, lab: Lab | None = None) -> RoutebenchError:
@@ -60,9 +62,13 @@ def _serve(pipe: Pipe) -> None:
     libc.unshare(libc.CLONE_NEWNET)
     plan, folder, hosting = pipe.receive()
     calling = False
+    told_at = 0.0
 
     def progress(t: float) -> None:
-        if calling:  # otherwise nobody reads, and the pipe would fill
+        nonlocal told_at
+        # Outside a call nobody reads, and the pipe would fill.
+        if calling and turns.real_time() - told_at >= _PROGRESS_EVERY_S:
+            told_at = turns.real_time()
             pipe.send(("progress", t))
 
     try:

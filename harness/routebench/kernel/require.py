@@ -9,8 +9,10 @@ from pathlib import Path
 from routebench.errors import InputError, PrerequisiteError
 from routebench.kernel.features import missing_features
 from routebench.kernel.network.shaping import impairments
+from routebench.kernel.sys.turns import EBPF_TIME_FD
 from routebench.kernel.traffic.pacing import Pacing
 from routebench.kernel.traffic.sender import FIRST_SOURCE_PORT
+from routebench.kernel.virtual.build import require_virtual_clock
 from routebench.model.plan import Plan
 from routebench.routers.base import load_driver
 
@@ -99,6 +101,8 @@ def _require_neighbor_table(plan: Plan) -> None:
 def _require_descriptors(plan: Plan) -> None:
     needed = _DESCRIPTORS_A_ROUTER * len(plan.routers) + _DESCRIPTORS_BESIDE
     needed += sum(flow.streams for flow in plan.flows)
+    if plan.clock == "virtual":  # the scheduler holds two for each thread, and FRR has about six
+        needed = max(needed + 4 * len(plan.routers), EBPF_TIME_FD + 1)
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     if most < needed:
         raise PrerequisiteError(
@@ -114,5 +118,7 @@ def require(plan: Plan) -> None:
     _require_features(plan)
     _require_neighbor_table(plan)
     _require_descriptors(plan)
+    if plan.clock == "virtual":
+        require_virtual_clock()
     for impl in dict.fromkeys(router.impl for router in plan.routers):
         load_driver(impl).require(plan)

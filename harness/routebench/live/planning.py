@@ -46,6 +46,7 @@ class LivePlanner:
         protocol: str | None,
         impl: str | None,
         seed: int | None,
+        clock: str | None = None,
     ) -> None:
         if backend == "sim":
             raise InputError("a live lab needs a kernel; use the backend netns, mininet or docker")
@@ -53,7 +54,7 @@ class LivePlanner:
         _refuse_a_schedule(scenario)
         self.left_out = [key for key in ("events", "expect") if scenario.data.get(key)]
         flags = [_assignment(key, value, "a live lab") for key, value in _SCHEDULE.items()]
-        chosen = {"protocol": protocol, "impl": impl, "seed": seed}
+        chosen = {"protocol": protocol, "impl": impl, "seed": seed, "clock": clock}
         flags += [_assignment(key, value, f"--{key}") for key, value in chosen.items() if value is not None]
         point = next(scenario.points(flags))
         for key, named in (("protocol", point.spec.protocol), ("impl", point.spec.impl)):

@@ -15,6 +15,7 @@ from routerd.core.address import Address, Family, InterfaceAddress, Prefix
 from routerd.core.config import Profile, RouterConfig
 
 BackendName = Literal["netns", "mininet", "docker", "sim"]
+ClockName = Literal["real", "virtual"]
 ImplName = str  # a key of implementations.IMPLEMENTATIONS
 LinkAction = Literal["down", "blackhole", "up", "set", "shutdown"]
 RouterAction = Literal["fail", "recover", "stop", "start", "restart"]
@@ -161,6 +162,7 @@ class Plan:
     pcap: bool = False
     static_neighbors: bool = True  # ARP and ND are taken out of the experiment
     keep_awake: bool = False
+    clock: ClockName = "real"
     swept: Mapping[str, Any] = field(default_factory=dict)  # key -> value, as written
     resolved: Mapping[str, Any] = field(default_factory=dict)  # this run as a scenario; JSON, no secrets
     warnings: tuple[str, ...] = ()

@@ -6,6 +6,7 @@ from typing import Any, cast, get_args
 
 from routebench.errors import InputError
 from routebench.model import limits
+from routebench.model.clocks import check_clock
 from routebench.model.document import Where, adopt, message_at, native, placed_in
 from routebench.model.events import EventPlanner, plan_events
 from routebench.model.fitting import fit_to_protocol
@@ -32,6 +33,7 @@ def plan_runs(
     seed: int | None = None,
     repeat: int | None = None,
     speedup: float | None = None,
+    clock: str | None = None,
     pcap: bool = False,
 ) -> list[Plan]:
     """An argument that is not None wins over the scenario's key. Every run is checked first."""
@@ -43,6 +45,7 @@ def plan_runs(
         "seed": seed,
         "repeat": repeat,
         "speedup": speedup,
+        "clock": clock,
     }
     flags = [
         Assignment((key,), adopt(value, Where(f"--{key}")), Where(f"--{key}"))
@@ -56,6 +59,8 @@ def plan_runs(
         with placed_in(point.data):
             planned = _plan_point(scenario, point, cast(BackendName, backend), pcap, passed)
             firsts = list(map(fit_to_protocol, planned))
+            for first in firsts:
+                check_clock(first)
             externals = sum(len(router.config.externals) for router in firsts[0].routers)
             _check_parts(len(firsts[0].events) + len(firsts[0].flows) + externals, len(points))
         plans += [run for plan in firsts for run in _repeats(point, _with_obstacles(point, plan))]
@@ -156,6 +161,7 @@ def _plan_point(
                 pcap=pcap,
                 static_neighbors=spec.static_neighbors,
                 keep_awake=spec.keep_awake,
+                clock=spec.clock,
                 swept=point.swept,
                 resolved={
                     **written,

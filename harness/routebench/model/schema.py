@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from routebench.model import limits
 from routebench.model.document import TEXT_KEYS, Plain, as_text, native, scalar
 from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS
-from routebench.model.plan import ExternalsAction, LinkAction, RouterAction
+from routebench.model.plan import ClockName, ExternalsAction, LinkAction, RouterAction
 from routebench.model.protocols import PROTOCOLS
 from routerd.core.address import Family
 from routerd.core.config import External, NetworkType, Profile
@@ -377,6 +377,7 @@ class ScenarioSpec(Heading):
     speedup: Annotated[float, BeforeValidator(_speedup)] = 1.0
     static_neighbors: Switch = True
     keep_awake: Switch = False
+    clock: Annotated[ClockName, _choice(ClockName)] = "real"
     traffic: list[TrafficSpec] = Field(default_factory=list)
     probes: list[ProbeSpec] = Field(default_factory=list)
     events: list[EventSpec] = Field(default_factory=list)

@@ -40,8 +40,19 @@ RUN_RESULTS = (
     *PAIR_METRICS,
     "first_correct_s",
     "tries",
+    "clock",
 )
-_NOT_MEASURED = ("status", "reason", "family", "profile", "duration_s", "speedup", "warnings", "tries")
+_NOT_MEASURED = (
+    "clock",
+    "status",
+    "reason",
+    "family",
+    "profile",
+    "duration_s",
+    "speedup",
+    "warnings",
+    "tries",
+)
 RUN_METRICS = tuple(column for column in RUN_RESULTS if column not in _NOT_MEASURED)
 
 EVENT_KEYS = ("run", "at_s", "event", "target")

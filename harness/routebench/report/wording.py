@@ -44,6 +44,8 @@ def provenance(results: Results) -> str:
         "SIMULATED in virtual time" if backend == "sim" else f"on the kernel ({backend})"
         for backend in runs["backend"].unique()
     ]
+    if "clock" in runs and (virtual := runs["clock"] == "virtual").any():
+        parts.append("VIRTUAL CLOCK" if virtual.all() else "some runs on a VIRTUAL CLOCK")
     if "speedup" in runs:
         parts += [f"SPED UP {speedup:g}x" for speedup in runs["speedup"].unique() if speedup != 1]
         parts += ["/".join(runs["family"].unique()), "profile " + "/".join(runs["profile"].unique())]

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from routerd.core.config import RouterConfig
 
+CLOCK_LIBRARY = "/proc/self/fd/1001"  # what LD_PRELOAD says while a lab is on the virtual clock
+
 _LAST_WORDS = 400
 _SEARCHED_FOR_A_CAUSE = 1 << 16
 _CAUSE = re.compile(
@@ -50,6 +52,11 @@ class ProcessHandle:
         if self._fd is not None:
             os.close(self._fd)
             self._fd = None
+
+
+def clock_environment() -> dict[str, str]:
+    """What a daemon that gets none of the lab's environment needs in order to keep the lab's time."""
+    return {"LD_PRELOAD": CLOCK_LIBRARY} if os.environ.get("LD_PRELOAD") == CLOCK_LIBRARY else {}
 
 
 def end_of_log(path: Path) -> str:

@@ -20,6 +20,7 @@ from typing import Protocol, runtime_checkable
 
 from routebench.errors import LabError
 from routebench.routers.base import Host
+from routebench.routers.process import clock_environment
 from routerd.linux.sys import libc
 
 NET_BIND_SERVICE, NET_ADMIN, NET_RAW, SYS_ADMIN = 10, 12, 13, 21  # capabilities(7)
@@ -183,7 +184,7 @@ class Sandbox:
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
-                    env=self.environment | dict(env or {}),
+                    env=self.environment | clock_environment() | dict(env or {}),
                     pass_fds=self.descriptors,
                     process_group=0,
                     preexec_fn=partial(self._enter, held),

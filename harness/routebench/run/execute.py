@@ -14,6 +14,7 @@ from routebench.analysis.metrics import METRICS_REVISION
 from routebench.analysis.replay import RunMetrics, measure
 from routebench.backends.base import load_backend
 from routebench.errors import RoutebenchError
+from routebench.model.clocks import clock_of
 from routebench.model.plan import Plan
 from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_RESULTS
 from routebench.record.layout import MANIFEST_FILE, ROUTES_FILE, TIMELINE_FILE
@@ -69,6 +70,7 @@ def _manifest(plan: Plan, run: str) -> dict[str, Any]:
         "backend": plan.backend,
         "seed": plan.seed,
         "speedup": plan.speedup,
+        "clock": clock_of(plan),
         "swept": dict(plan.swept),
         "versions": {"routebench": __version__, "python": platform.python_version()},
         "source_digest": source_digest(),
@@ -89,6 +91,7 @@ def _record(plan: Plan, folder: Path, metrics: RunMetrics, costs: Row) -> RunRec
     known: Row = {"status": metrics.status, "reason": metrics.reason, **metrics.figures, **costs}
     known |= {"family": plan.family, "profile": plan.profile, "duration_s": plan.duration, "tries": 1}
     known |= {"speedup": plan.speedup, "warnings": "; ".join([*plan.warnings, *metrics.warnings])}
+    known["clock"] = clock_of(plan)
     row: Row = {"run": folder.name, "scenario": plan.scenario, "protocol": plan.protocol, "impl": plan.impl}
     row |= {"backend": plan.backend, "seed": plan.seed}
     row |= {key: value for key, value in plan.swept.items() if key not in row}

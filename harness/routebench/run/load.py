@@ -14,7 +14,7 @@ _SIMULATED_PORT_SECONDS_A_SECOND = {"default": 40_000, "fast": 10_000, "subsecon
 
 
 def _cores_needed(plan: Plan) -> int:
-    if plan.backend == "sim":
+    if plan.backend == "sim" or plan.clock == "virtual":
         return 1
     sends_data = any(not flow.probe for flow in plan.flows)
     return ceil(len(plan.routers) / _ROUTERS_A_CORE) + sends_data
@@ -30,7 +30,11 @@ def head_start_s(plan: Plan, jobs: int) -> float:
 
     Labs that start together would also converge together, after each event, and measure each other.
     """
-    if plan.backend == "sim" or jobs * _cores_needed(plan) <= len(os.sched_getaffinity(0)):
+    if (
+        plan.backend == "sim"
+        or plan.clock == "virtual"
+        or jobs * _cores_needed(plan) <= len(os.sched_getaffinity(0))
+    ):
         return 0.0
     return _HEAD_START_S_A_ROUTER * len(plan.routers)
 

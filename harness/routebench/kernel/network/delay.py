@@ -2,7 +2,7 @@
 
     stub -> netem on the detour's entrance, or the relay -> the detour's exit, which stands in for the stub
 
-The relay is used where the kernel has no netem.
+The relay is used where the kernel has no netem, and on the virtual clock, where it also limits the rate.
 """
 
 import errno
@@ -12,6 +12,7 @@ from typing import Any
 
 from routebench.kernel.health import Health
 from routebench.kernel.network import relay, shaping
+from routebench.kernel.network.bucket import Shape
 from routebench.kernel.network.wiring import Network, bridge_index, stub_index, stub_name
 from routebench.kernel.sys import nft, rtnl, system
 from routebench.kernel.sys.child import Child
@@ -27,6 +28,19 @@ def _entrance(port: Port) -> tuple[int, str]:
 
 def _exit(port: Port) -> tuple[int, str]:
     return _EXIT_INDEXES + port.index, f"late{port.index}"
+
+
+def detour_settings(plan: Plan, egress: Impairment) -> tuple[float, ...]:
+    """What a detour does to a port's frames. If all are 0 it needs none."""
+    return egress.delay, egress.jitter, egress.rate or 0.0 if plan.clock == "virtual" else 0.0
+
+
+def capture_points(plan: Plan) -> dict[int, str]:
+    """By port: the interface of the fabric on which its frames first arrive once they are past its queue."""
+    queued = {index for index, egress in shaping.impairments(plan) if plan.clock == "virtual" and egress.rate}
+    return {
+        index: _exit(port)[1] if index in queued else stub_name(port) for index, port in plan.port.items()
+    }
 
 
 class Delays:
@@ -55,7 +69,8 @@ class Delays:
             swap = [rtnl.leave_bridge(stub_index(port)), rtnl.enable(_exit(port)[0], bridge_index(link))]
             self._channel.submit(swap, f"delay an end of {link.label}")
         if "delay" not in self._mechanisms:
-            self._mechanisms["delay"] = "netem" if self._has_netem(port) else "relay"
+            by_netem = self._plan.clock == "real" and self._has_netem(port)
+            self._mechanisms["delay"] = "netem" if by_netem else "relay"
         if self._mechanisms["delay"] == "relay" and not self._relay:
             seed = self._plan.seed
             self._relay = Child("relay", lambda lab: relay.Relay(seed, lab).run())
@@ -83,9 +98,16 @@ class Delays:
         delay, jitter = egress.delay / self._plan.speedup, egress.jitter / self._plan.speedup
         entrance, name = _entrance(port)
         if self._relay:
-            return partial(self._relay.ask, relay.Setting(stub_name(port), name, delay, jitter))
+            setting = relay.Setting(stub_name(port), name, delay, jitter, self._shape(port, egress))
+            return partial(self._relay.ask, setting)
         purpose = f"delay {self._plan.links[port.link].label}"
         return partial(self._channel.submit, [shaping.netem(entrance, delay, jitter)], purpose)
+
+    def _shape(self, port: Port, egress: Impairment) -> Shape | None:
+        if self._plan.clock == "real" or not egress.rate:
+            return None
+        link = self._plan.links[port.link]
+        return Shape(egress.rate, shaping.device_mtu(self._plan, port), link.queue, link.control_priority)
 
     def judge(self, health: Health) -> None:
         if self._relay:

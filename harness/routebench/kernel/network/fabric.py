@@ -15,7 +15,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, assert_never
 
 from routebench.kernel.network import shaping
-from routebench.kernel.network.delay import Delays
+from routebench.kernel.network.delay import Delays, detour_settings
 from routebench.kernel.network.shaping import impairments
 from routebench.kernel.network.wiring import Network, link_group, stub_index
 from routebench.kernel.sys import nft, rtnl
@@ -89,7 +89,7 @@ class Fabric:
         for link in plan.links:
             self._load([*self._chains(link), *self._rules(link)], link)
         for index, egress in impairments(plan):
-            if egress.delay:
+            if any(detour_settings(plan, egress)):
                 self._add_detour(plan.port[index])
 
     def _is_cut_off(self, port: Port) -> bool:
@@ -206,7 +206,7 @@ class Fabric:
         for index, new in event.egress.items():
             port = self._plan.port[index]
             old = before[index] = self.conditions.egress(port)
-            if (new.delay, new.jitter) != (old.delay, old.jitter):
+            if detour_settings(self._plan, new) != detour_settings(self._plan, old):
                 self._add_detour(port)  # it has one already, unless the event is a live lab's
         changes = self.conditions.apply(event)
         steps, lossy = [], {}

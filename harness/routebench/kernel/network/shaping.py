@@ -31,7 +31,7 @@ _TCA_HTB_PARMS, _TCA_HTB_INIT, _TCA_HTB_RATE64, _TCA_HTB_CEIL64 = 1, 2, 6, 7
 _CONTROL_CLASS, _DATA_CLASS = 1, 2
 _TCA_U32_CLASSID, _TCA_U32_SEL, _U32_TERMINAL = 1, 5, 1
 # EtherType; then a mask and a value for the 32 bits at an offset of its payload.
-_CONTROL = (
+CONTROL_FRAMES = (
     (0x0800, 0x00FC0000, 0x00C00000, 0),  # DSCP CS6, network control (RFC 4594 3.2)
     (0x86DD, 0x0FC00000, 0x0C000000, 0),
     (0x0806, 0, 0, 0),  # ARP
@@ -100,7 +100,7 @@ def priority_queues(index: int, queue: Queue) -> list[bytes]:
         options += attribute(_TCA_HTB_RATE64, rate) + attribute(_TCA_HTB_CEIL64, rate)
         requests.append(_below_htb(RTM_NEWTCLASS, index, _HTB_HANDLE | minor, 0, "htb", options))
         requests.append(_fifo(index, _HTB_HANDLE + (minor << 16), _HTB_HANDLE | minor, queue))
-    for place, (ethertype, mask, value, offset) in enumerate(_CONTROL, 1):
+    for place, (ethertype, mask, value, offset) in enumerate(CONTROL_FRAMES, 1):
         key = struct.pack("!II", mask, value) + struct.pack("=ii", offset, 0)
         options = rtnl.number(_TCA_U32_CLASSID, _HTB_HANDLE | _CONTROL_CLASS)
         options += attribute(_TCA_U32_SEL, struct.pack("=BxB13x", _U32_TERMINAL, 1) + key)
@@ -132,7 +132,7 @@ def refit_bucket(plan: Plan, link: LinkPlan, port: Port, egress: Impairment) -> 
 
 def reshape(plan: Plan, link: LinkPlan, port: Port, old: Impairment, new: Impairment) -> list[bytes]:
     """The requests that take a port from `old` to `new`. Packets in its queue stay while it has a rate."""
-    if new.rate == old.rate:
+    if new.rate == old.rate or plan.clock == "virtual":  # where the relay limits it
         return []
     if new.rate is None:
         return [request(RTM_DELQDISC, 0, 0, _TCMSG.pack(0, port.index, 0, ROOT, 0))]

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from routebench.errors import LabError
 from routebench.kernel.clock import Clock
-from routebench.kernel.network.wiring import stub_name
+from routebench.kernel.network.delay import capture_points
 from routebench.kernel.sys import system, tap
 from routebench.model.plan import Plan
 from routebench.record.layout import capture_path
@@ -43,12 +43,13 @@ class Capture:
 
     def _write_files(self, stopped: int, clock: Clock, wall_minus_monotonic: float) -> None:
         files: dict[str, BinaryIO] = {}
+        points = capture_points(self._plan)
         for link in self._plan.links:
             path = capture_path(self._folder, link.id)
             path.parent.mkdir(exist_ok=True)
             file = path.open("wb")
             file.write(_FILE_HEADER)
-            files |= dict.fromkeys(map(stub_name, link.ports), file)
+            files |= {points[port.index]: file for port in link.ports}
         poller = select.poll()
         poller.register(stopped, select.POLLIN)
         last_round = False

@@ -10,6 +10,7 @@ from routebench.kernel.health import Health
 from routebench.kernel.network.shaping import ETHERNET_HEADER
 from routebench.kernel.network.wiring import Node
 from routebench.kernel.sys import nft, rtnl, system
+from routebench.kernel.sys.turns import real_time
 from routebench.model.plan import LOOPBACK_INDEX
 from routebench.model.settings.isis import ISO_LLC_HEADER
 from routebench.record.timeline import TimelineWriter
@@ -151,10 +152,10 @@ class Sampler:
             meter.update()
         traffic = [meter.control_traffic() for meter in self._meters]
         self._count_waiting()
-        deadline, turns = time.monotonic() + _MEMORY_BUDGET_S, 0
+        deadline, turns = real_time() + _MEMORY_BUDGET_S, 0
         for meter, sent in zip(self._meters, traffic, strict=True):
             memory = None
-            if last or time.monotonic() < deadline:
+            if last or real_time() < deadline:
                 memory, turns = meter.memory_mb(), turns + 1
             self._timeline.sample(t, meter.name, *sent, round(meter.cpu_s, 6), memory)
         self._meters.rotate(-turns)

@@ -16,10 +16,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from routebench.errors import LabError
-from routebench.kernel.sys import system
+from routebench.kernel.sys import system, turns
 from routebench.kernel.sys.child import Child
 from routebench.kernel.sys.pipe import Pipe
-from routerd.linux.sys import netlink
+from routerd.linux.sys import libc, netlink
 
 PRIORITY = 20
 TICK_PERIOD_S = 0.005
@@ -47,7 +47,11 @@ class _Loop:
         self._marked: dict[int, float] = {}  # by descriptor, when its marker was queued
         self._unsent = memoryview(b"")
         self._tick_due = time.monotonic() + TICK_PERIOD_S
-        self._timer = system.periodic_timer(self._tick_due, TICK_PERIOD_S)
+        if turns.is_on_virtual_clock():  # where it cannot be late, and ticks would stop the skipping
+            turns.become_witness()
+            self._timer = libc.timerfd_create()
+        else:
+            self._timer = system.periodic_timer(self._tick_due, TICK_PERIOD_S)
         self._poller = select.epoll()
         for fd in (*self._sockets, self._timer, lab.fileno()):
             self._poller.register(fd, select.EPOLLIN)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from routebench.kernel.sys import turns
 from routerd.linux.sys import libc
 
 _MS_NOSUID_NODEV_NOEXEC, _MS_REC, _MS_SLAVE = 0xE, 0x4000, 0x80000
@@ -165,4 +166,11 @@ def periodic_timer(first: float, period: float) -> int:
 
 def cpu_seconds(pid: int) -> float:
     """Of all its threads, to the nanosecond: clock_getcpuclockid(3). Raises OSError if it is gone."""
+    if turns.is_on_virtual_clock():
+        return turns.charged_cpu_seconds(pid)
     return time.clock_gettime(~pid << 3 | 2)
+
+
+def has_ended(pid: int) -> bool:
+    """Whether only its exit status is left. Raises OSError once that is gone too."""
+    return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[0] in (b"Z", b"X")

@@ -8,11 +8,13 @@ from routebench.model.plan import Flow, LinkPlan, Plan
 
 # Real seconds.
 SAMPLE_S = 0.002  # a receiver looks at one packet of a flow in this time; the kernel counts the rest
+_READING_S = 0.01  # between two readings of a receiver's sockets
 _LONGEST_ROUND_S = 0.001
 _LONGEST_CATCH_UP_S = 0.05
 
 _ROUNDS_A_FRAME = 500  # rounds this close give a routing packet 0.1 points more chance at a full queue
 _MOST_WAKE_UPS, _MOST_PACKETS = 8_000, 60_000  # a second, for a sender that shares its core
+_PACKETS_A_READING = 64  # which the smallest buffer holds
 _SILENT_PACKETS = 20  # a Poisson stream pauses this long once in 500 million packets
 
 
@@ -39,8 +41,12 @@ class Pacing:
         # The time between two frames on the fastest link whose queue data may keep routing packets out of.
         self.frame_s = min(map(_frame_bits, data)) / max(shared) / plan.speedup if shared else inf
         self.round_s = min(self.frame_s / _ROUNDS_A_FRAME, _LONGEST_ROUND_S)
-        self.spins = min(self.packets_a_second, 1 / self.round_s) > _MOST_WAKE_UPS
-        self.needs_a_core = self.spins or self.packets_a_second > _MOST_PACKETS
+        real = plan.clock == "real"  # on the virtual clock a sender is never late
+        self.spins = real and min(self.packets_a_second, 1 / self.round_s) > _MOST_WAKE_UPS
+        self.needs_a_core = self.spins or (real and self.packets_a_second > _MOST_PACKETS)
+        # There the receiver reads every packet, and each time that it wakes is a jump that is not made.
+        everything = _peak(list(plan.flows), [1 / flow.interval for flow in plan.flows])
+        self.reading_s = _READING_S if real else min(_PACKETS_A_READING / max(everything, 1.0), 1.0)
 
     def catch_up_s(self, flow: Flow) -> float:
         """How much of a delay the sender makes up for: not so much that the burst fills a queue."""

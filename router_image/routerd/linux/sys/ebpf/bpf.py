@@ -11,6 +11,7 @@ from contextlib import suppress
 from routerd.linux.sys import libc
 
 HASH, ARRAY, LRU_HASH, _RING = 1, 2, 9, 27  # map types
+_MAPPABLE = 1 << 10
 _TC_CLASSIFIER = 3
 
 _MAP_CREATE, _MAP_UPDATE, _MAP_DELETE, _PROG_LOAD = 0, 2, 3, 5
@@ -38,8 +39,8 @@ def _pointer(data: bytes) -> int:
 
 
 class Map:
-    def __init__(self, kind: int, key_size: int, value_size: int, entries: int) -> None:
-        self.fd = _bpf(_MAP_CREATE, struct.pack("=4I", kind, key_size, value_size, entries))
+    def __init__(self, kind: int, key_size: int, value_size: int, entries: int, flags: int = 0) -> None:
+        self.fd = _bpf(_MAP_CREATE, struct.pack("=5I", kind, key_size, value_size, entries, flags))
         self._value_size = value_size
 
     def set(self, key: bytes, value: bytes) -> None:
@@ -52,6 +53,16 @@ class Map:
 
     def close(self) -> None:
         os.close(self.fd)
+
+
+class Word(Map):
+    """One 64-bit number, which a process can map into its memory. With `fd`, another process made it."""
+
+    def __init__(self, fd: int | None = None) -> None:
+        if fd is None:
+            super().__init__(ARRAY, 4, 8, 1, _MAPPABLE)
+        else:
+            self.fd, self._value_size = os.dup(fd), 8
 
 
 class Ring(Map):

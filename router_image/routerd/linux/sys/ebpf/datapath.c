@@ -97,12 +97,18 @@ extern char ports;    // data_header.port -> struct port
 extern char senders;  // struct sender -> struct heard
 extern char recent;   // ifindex % RECENT_SLOTS -> struct heard: the last report, its sender hashed in
 extern char reports;  // a ring of struct report
+extern char lab_time; // 0 -> the time of a lab's virtual clock, or 0 where the kernel's clock holds
 extern char report_interval;
 
 #define REPORT_INTERVAL_NS ((u64)&report_interval)
 
 INLINE u64 now_ns(void)
 {
+	u32 only = 0;
+	u64 *virtual = map_lookup(&lab_time, &only);
+
+	if (virtual && *virtual)
+		return *virtual;
 	return REPORT_INTERVAL_NS >= COARSE_CLOCK_SUITS_NS ? ktime_coarse_ns() : ktime_ns();
 }
 

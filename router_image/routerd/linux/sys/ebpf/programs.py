@@ -14,6 +14,7 @@ from routerd.linux.sys.netlink import NLM_F_ACK, NLM_F_CREATE, U32, Netlink, att
 
 DATA_SENT, HEADER_RIDDEN, OWN_PACKET = 1, 2, 3
 LONGEST_HEADER = 200  # in bytes, as datapath.c is compiled; dopt's HEADROOM must equal it
+LAB_TIME_VARIABLE = "ROUTERD_LAB_TIME_FD"  # on a virtual clock: the `bpf.Word` that holds its time
 
 _DATA_HEADER = struct.Struct("=QIHH")  # hash, port, MTU, size; then the header
 _REPORT = struct.Struct("=II6s2x")  # kind, ifindex, MAC; then the header
@@ -73,12 +74,14 @@ class Programs:
         self.ring = bpf.Ring(_RING_SIZE)
         kept(self.ring)
         self._data_headers = kept(bpf.Map(bpf.HASH, U32.size, _DATA_HEADER.size + LONGEST_HEADER, interfaces))
+        lab_time = os.environ.get(LAB_TIME_VARIABLE)
         externs: dict[str, bpf.Map | int] = {
             "reports": self.ring,
             "data_headers": self._data_headers,
             "ports": kept(bpf.Map(bpf.ARRAY, U32.size, _PORT_SIZE, interfaces)),
             "senders": kept(bpf.Map(bpf.LRU_HASH, _SENDER_SIZE, _HEARD_SIZE, _SENDERS_KEPT)),
             "recent": kept(bpf.Map(bpf.ARRAY, U32.size, _HEARD_SIZE, _RECENT_SLOTS)),
+            "lab_time": kept(bpf.Word(int(lab_time) if lab_time else None)),
             "report_interval": round(report_interval * 1e9),
         }
         code = object_code()

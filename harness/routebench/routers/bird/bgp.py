@@ -30,9 +30,9 @@ def _export(translation: Translation) -> Iterator[str]:
     settings: Settings = translation.settings("bgp")
     links = {port.name for port in translation.router.ports}
     for interface in translation.config.interfaces:
-        cost = interface.cost or (0 if interface.name == "lo" else 1)
+        metric = (interface.name == "lo" and interface.cost) or 0
         hidden = interface.name in links and not settings.announce_links
-        yield for_connected(interface.name, "reject" if hidden else f"bgp_med = {cost}")
+        yield for_connected(interface.name, "reject" if hidden else f"bgp_med = {metric}")
     yield "bgp_med = bgp_med"  # it passes a MED to another AS only if the filter has set it
     yield "accept"
 

@@ -21,45 +21,44 @@ _ROUTER = [
     "bgp bestpath as-path multipath-relax",
     "bgp bestpath compare-routerid",  # else the oldest path wins a tie, and the tables depend on chance
 ]
+_POLICY = ["attribute-unchanged med", "next-hop-self", "soft-reconfiguration inbound"]
 
 
 def write(script: Script) -> None:
     settings: Settings = script.settings("bgp")
     script.record_areas_and_tags()
+    # Else each change to a route map holds up its routes for 5 s. A new cost is applied by `clear` instead.
+    script.add(["bgp route-map delay-timer 0"])
     header = f"router bgp {autonomous_system(script.router.number)}"
+    address_family = f"address-family {script.config.family}"
     router = [f"bgp router-id {dotted(script.config.router_id)}", *_ROUTER]
     if script.config.profile != "default":
         router.append("coalesce-time 0")  # else a new session waits over a second for its first update
+    script.add(_connected(script, settings))
     family = [f"maximum-paths {settings.max_paths}", "redistribute connected route-map connected"]
     family += script.redistribute(script.config.externals)
-    for interface in script.config.interfaces:
-        cost = script.cost[interface.name] = list(_route_maps(script, interface, settings))
-        script.add(cost)
-        for neighbor in map(format_address, interface.neighbors):
-            router += (f"neighbor {neighbor} {line}" for line in _session(script, interface))
-            policy = ["activate", "attribute-unchanged med", "next-hop-self"]
-            policy += ["soft-reconfiguration inbound", f"route-map from-{interface.name} in"]
-            family += (f"neighbor {neighbor} {line}" for line in policy)
-    script.add(
-        block(header, ["bgp shutdown", *router, *block(f"address-family {script.config.family}", family)])
-    )
-    # A changed route map takes effect after this delay, which is 5 s by default and never at 0.
-    script.add(["bgp route-map delay-timer 1"])
+    activations = []
     for interface in script.speakers:
-        script.cost[interface.name] += (
-            f"do clear bgp {script.config.family} unicast {format_address(neighbor)} soft in"
-            for neighbor in interface.neighbors
-        )
-    script.release += block(header, ["no bgp shutdown"])
+        route_map = f"route-map from-{interface.name}"
+        script.cost[interface.name] = block(f"{route_map} permit 1", [f"set metric +{interface.cost or 1}"])
+        script.add(script.cost[interface.name])
+        for address in map(format_address, interface.neighbors):
+            router += (f"neighbor {address} {line}" for line in _session(script, interface))
+            family += (f"neighbor {address} {line}" for line in (*_POLICY, f"{route_map} in"))
+            activations.append(f"neighbor {address} activate")
+            script.cost[interface.name].append(
+                f"do clear bgp {script.config.family} unicast {address} soft in"
+            )
+    script.add(block(header, [*router, *block(address_family, family)]))
+    script.release += block(header, block(address_family, activations))
 
 
-def _route_maps(script: Script, interface: InterfaceConfig, settings: Settings) -> Iterator[str]:
-    cost = interface.cost or (0 if interface.name == "lo" else 1)
-    if interface.neighbors:
-        yield from block(f"route-map from-{interface.name} permit 1", [f"set metric +{cost}"])
-    if settings.announce_links or all(port.name != interface.name for port in script.router.ports):
-        rule = [f"match interface {interface.name}", f"set metric {cost}", "set origin igp"]
-        yield from block(f"route-map connected permit {script.number(interface)}", rule)
+def _connected(script: Script, settings: Settings) -> Iterator[str]:
+    for interface in script.config.interfaces:
+        if settings.announce_links or all(port.name != interface.name for port in script.router.ports):
+            metric = (interface.name == "lo" and interface.cost) or 0
+            rule = [f"match interface {interface.name}", f"set metric {metric}", "set origin igp"]
+            yield from block(f"route-map connected permit {script.number(interface)}", rule)
 
 
 def _session(script: Script, interface: InterfaceConfig) -> Iterator[str]:

@@ -20,7 +20,7 @@ TOPICS = {
         "database": "ip eigrp topology all",
     },
     "isisd": {"neighbors": "isis neighbor", "routes": "isis route", "database": "isis database detail"},
-    "bgpd": {"neighbors": "bgp summary", "routes": "bgp all", "database": "bgp all detail"},
+    "bgpd": {"neighbors": "bgp summary", "routes": "bgp all", "database": "bgp all"},
     "babeld": {"neighbors": "babel neighbor", "routes": "babel route", "database": "babel route"},
 }
 

@@ -186,3 +186,38 @@ def test_spf_runs_are_given_only_when_every_router_counts_them(tmp_path, countin
     for name in counting:
         script.note(3, name, "spf")
     assert script.measure().spf_runs == expected
+
+
+def with_costs(script, max_paths=2):
+    header = script.records[0]
+    for link in header["links"]:
+        link["ports"] = {name: {"metric": 1, "area": 0, "passive": False} for name in link["ends"]}
+    header["costs"] = {
+        "areas": dict.fromkeys(script.names, 0),
+        "max_paths": dict.fromkeys(script.names, max_paths),
+    }
+    return script
+
+
+def test_a_longer_path_at_the_end_is_named(tmp_path):
+    script = with_costs(triangle(tmp_path))
+    assert script.measure().warnings == []
+    script.routes(3, "ab:c")
+    assert script.measure().warnings == [
+        "at the end a reaches b through c, on a longer path than the costs give (1, through b)"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("max_paths", "warnings"), [(1, []), (2, ["at the end a lacks the equal-cost path to c through d"])]
+)
+def test_a_missing_equal_cost_path_is_named_if_the_router_should_have_it(tmp_path, max_paths, warnings):
+    script = with_costs(Script(tmp_path, ["ab", "bc", "cd", "ad"]), max_paths)
+    script.routes(1, "ab:b ac:b ad:d ba:a bc:c bd:ac ca:bd cb:b cd:d da:a db:ac dc:c")
+    assert script.measure().warnings == warnings
+
+
+def test_a_change_of_weight_alone_is_no_route_change(tmp_path):
+    script = triangle(tmp_path)
+    script.add(20, "route", router="a", prefix=script.loopbacks["b"], via=[[0, "b", 7]])
+    assert (script.measure().route_changes, script.measure().instability_count) == (6, 0)

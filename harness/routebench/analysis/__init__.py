@@ -2,11 +2,21 @@
 
 metrics.py       the table of metrics
 replay.py        measures a timeline, in one pass, with:
-  forwarding.py    the judge: whether the tables deliver
-  activity.py      activities and outages over the whole run
-  convergence.py   what follows each event
-  pairs.py         which pairs of routers lost delivery, and for how long
-  usage.py         what the routers spent and said, and what the traffic saw
+  forwarding.py    the judge: whether the tables deliver, from:
+    network.py         the true state of links, ports and routers
+    destinations.py    what the network offers
+    routing_tables.py  every table, and the longest match in it
+    paths.py           from where one destination is reached
+  settling.py      which pairs count in a lab with its own configuration
+  pairs.py         outage, loops, and the pairs of routers behind them
+  activity.py      activities over the whole run
+  attribution.py   which event owns each change, and whether it has finished, from:
+    convergence.py     what follows one event
+    progress.py        signs that more is to come
+    detours.py         paths that the protocol's costs do not give
+    chance.py          adjacencies that flap by chance
+  packets.py       what the probes and flows saw, and whether the tables explain it
+  usage.py         what the routers spent and said
 history.py       a run over time, for the report
 evidence.py      who noticed each event, and what changed last, for `explain`
 one_router.py    a run as one router saw it

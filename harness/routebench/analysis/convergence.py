@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from routebench.analysis.pairs import PairTally
+from routebench.analysis.pairs import Losses
 from routebench.record.reader import Record
 
 _DETECTIONS = ("carrier", "neighbor_down", "neighbor_up")
@@ -30,23 +30,32 @@ class EventOutcome:
 
 @dataclass
 class Aftermath:
-    """From the events of one moment to the next event. Where routes may also change by chance, it ends
-    sooner: with the first quiet window after something has happened."""
+    """What follows the events of one moment, or a router's start. attribution.py decides where it ends."""
 
-    quiet_window: float | None  # None where only events change routes
-    events: list[EventOutcome] = field(default_factory=list)
-    closed: bool = False
-    pairs: PairTally = field(default_factory=PairTally)
-    _outage_s: float = 0.0
-    _loop_s: float = 0.0
-    _last_change: float | None = None
-    _disturbed_until: float = inf
+    began: float
+    losses: Losses
+    events: list[EventOutcome] = field(default_factory=list)  # none for a start
+    deadline: float = inf  # by when the protocol's timers have all run out
+    ended: float | None = None
+    links: set[int] = field(default_factory=set)  # those that it concerns
+    routers: set[str] = field(default_factory=set)  # those whose externals it concerns
+    worsened: set[int] = field(default_factory=set)  # the links that it made lose more by chance
+    restart: bool = False
+    earlier: "Aftermath | None" = None  # one that had not finished when this began
+    doubt: str | None = None  # why its changes cannot be told from those of chance
+    why_empty: str | None = None
+    last_change: float | None = None
     _detected: float | None = None
-    _heard: dict[str, tuple[float | None, float]] = field(
-        default_factory=dict
-    )  # with the detection before it
+    # By router, with the detection before it.
+    _heard: dict[str, tuple[float | None, float]] = field(default_factory=dict)
     _computed: dict[str, tuple[float | None, float, float]] = field(default_factory=dict)
     _milestones: tuple[float | None, float, float] | None = None  # behind the last route change
+
+    def __str__(self) -> str:
+        if not self.events:
+            return "start-up"
+        first = self.events[0]
+        return f"{first.event} {first.target} at {first.at_s:g}s"
 
     def note(self, record: Record) -> None:
         t, router, name = record["t"], record["router"], record["name"]
@@ -59,27 +68,17 @@ class Aftermath:
             self._computed[router] = (*self._heard.pop(router, (self._detected, t)), t)
 
     def route_changed(self, t: float, router: str) -> None:
-        self._last_change = self._disturbed_until = t
+        self.last_change = t
         self._milestones = self._computed.get(router)
 
-    def elapse(self, start: float, end: float, correct: bool, outage: bool, loops: bool) -> None:
-        self._outage_s += (end - start) * outage
-        self._loop_s += (end - start) * loops
-        if not correct:
-            self._disturbed_until = end
-        elif self.quiet_window is not None and end - self._disturbed_until >= self.quiet_window:
-            self.close(correct)
-
-    def close(self, correct: bool) -> None:
-        self.closed = True
+    def close(self, t: float, converged: bool) -> None:
+        self.ended, losses = t, self.losses
         for event in self.events:
-            event.outage_s, event.loop_s = self._outage_s, self._loop_s
-            event.pairs_hit, event.lost_pair_s = self.pairs.hit, self.pairs.lost_s
-            event.pairs_cut_off = self.pairs.cut_off
-            if correct:
-                end = (
-                    event.applied_s if self._last_change is None else max(self._last_change, event.applied_s)
-                )
+            event.outage_s, event.loop_s = losses.outage_s, losses.loop_s
+            event.pairs_hit, event.lost_pair_s = losses.pairs_hit, losses.lost_pair_s
+            event.pairs_cut_off = losses.pairs_cut_off
+            if converged:
+                end = max(self.last_change or 0.0, event.applied_s)
                 event.convergence_s = end - event.applied_s
                 self._split(event, end)
 

@@ -1,226 +1,290 @@
-"""Replays forwarding tables against the true state of links and routers, and judges them.
+"""The judge: replays forwarding tables against the true state of the network.
 
-Each running router that is connected to a destination is a source, and answers for its own branches. So a
-route change needs a look at one router only, and a search for a loop through it.
+A route change costs a look at that router, and at those whose delivery it changes. docs/metrics.md has the
+rules, and tests/analysis/simple_judge.py a judge that applies them afresh at every instant.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from routebench.analysis.destinations import Destinations, Offer
+from routebench.analysis.network import CHANGES, Network, members
+from routebench.analysis.paths import ARRIVED, NO_ROUTE, NOWHERE, Paths
+from routebench.analysis.routing_tables import RoutingTables, Via
 from routebench.record.reader import Record
-from routebench.record.timeline import Branch
-from routerd.core.address import Prefix
-
-Via = tuple[Branch, ...]
 
 
 class Verdict(NamedTuple):
     correct: bool
-    outage: bool  # some connected pair has a branch that does not deliver
+    outage: bool  # some source has a branch that does not deliver to a destination that it is connected to
+
+
+@dataclass
+class _Service:
+    """How the destinations with the same offers should be served now."""
+
+    sources: int = 0  # the live nodes that are connected to an announcer
+    settled_sources: int = 0  # the same, leaving out the routers that are still starting up
+    exits: dict[str, int] = field(
+        default_factory=dict
+    )  # where a packet has arrived, and by how long a prefix
+
+
+def _keep(found: dict[int, int], key: int, nodes: int) -> None:
+    if nodes:
+        found[key] = nodes
+    else:
+        found.pop(key, None)
 
 
 class Forwarding:
     def __init__(self, header: Record) -> None:
-        self.loopbacks: dict[str, str] = header["routers"]
-        self.tables: dict[str, dict[str, Via]] = {name: {} for name in self.loopbacks}
-        self.router_state = dict.fromkeys(self.loopbacks, "stopped")
-        self.link_state = ["up"] * len(header["links"])
-        self._link_ends = [tuple(link["ends"]) for link in header["links"]]
-        self._addresses = {name: Prefix.parse(text).network for name, text in self.loopbacks.items()}
-        self._owner = {text: name for name, text in self.loopbacks.items()}
-        self._covered: dict[str, list[str]] = {}  # by prefix: the destinations within it
-        self._covering: dict[str, list[tuple[int, str]]] = {name: [] for name in self.loopbacks}
-        # By destination and router: where its branches lead; None for one that leads nowhere.
-        self._next: dict[str, dict[str, tuple[str | None, ...]]] = {name: {} for name in self.loopbacks}
-        self._looping: set[str] = set()  # destinations
-        self._part: dict[str, int] | None = None  # of each running router; None while it must be judged anew
-        self._broken: set[tuple[str, str]] = set()  # (source, destination)
-        self._stale: set[tuple[str, str]] = set()
+        self.network = network = Network(header)
+        self.destinations = Destinations(header)
+        self.routing = RoutingTables(header, network.names, self.destinations)
+        self.loopbacks: dict[str, str] = {name: text for name, text in header["routers"].items() if text}
+        self.tables, self.router_state, self.link_state = self.routing.of, network.state, network.link_state
+        every = self.destinations.all
+        neighbors = [
+            list({network.number[far] for link in network.links_of[name] for far in network.ends[link]})
+            for name in network.names
+        ]
+        self.paths = [Paths(neighbors) for _ in every]
+        # settling.py adds `counted` for a lab with its own configuration.
+        self._counted: list[int] = header.get("counted") or [-1] * len(every)
+        self._forwards: dict[str, list[str]] | None = header.get("forwarding")  # families, by node
+        self._summaries = set(header.get("summaries", ()))
+        self._alike: defaultdict[tuple[Offer, ...], list[int]] = defaultdict(list)
+        for number, destination in enumerate(every):
+            self._alike[destination.offers].append(number)
+        self._services = [_Service()] * len(every)
+        self._holders = [0] * len(every)  # the nodes that have a route to just this prefix
+        self._onward: dict[str, dict[Via, tuple[int, ...]]] = {name: {} for name in network.names}
+        self._settled = self._live_before = network.live
+        self._network_changed = True
+        self._unjudged: set[int] = set()
+        self._looping: set[int] = set()
+        # By destination, the sources that it is wrong for.
+        self._lost: dict[int, int] = {}
+        self._lost_once_settled: dict[int, int] = {}
+        self._stale: dict[int, int] = {}
+        self._news: set[int] = set()
+        self.parts: list[int] = []  # as of the last judgement
+        self.settled_parts: list[int] = []
+        for name, routes in header.get("hosts", {}).items():
+            for prefix, branches in routes.items():
+                self._set_route(name, prefix, branches)
+        if header.get("own"):
+            self._follow_again(network.names)
 
     def apply(self, record: Record) -> bool:
         """Whether the record changed a route."""
         kind = record["kind"]
         if kind == "route":
             return self._set_route(record["router"], record["prefix"], record["via"])
-        if kind == "link":
-            self.link_state[record["link"]] = record["state"]
-            self._follow_again(self._link_ends[record["link"]])
-        elif kind == "router":
-            name, state = record["router"], record["state"]
-            was, self.router_state[name] = self.router_state[name], state
-            self._part = None
-            if state == "failed":
-                self.tables[name].clear()
-            if "failed" in (was, state):
-                self._follow_again({end for ends in self._link_ends if name in ends for end in ends} | {name})
+        if kind in CHANGES and self.network.is_changed_by(record):
+            self._change_network(record)
         return False
 
-    def _set_route(self, router: str, prefix: str, branches: list[list[int | str | None]]) -> bool:
-        table = self.tables[router]
-        via: Via = tuple(sorted(set(map(tuple, branches)), key=str))  # type: ignore[arg-type]
-        if self.router_state[router] == "failed" or table.get(prefix, ()) == via:
+    def settle(self) -> None:
+        """The routers that have started so far are no longer starting up."""
+        self._settled = self.network.started
+        self._network_changed = True
+
+    @property
+    def starting_up(self) -> bool:
+        return self._settled != self.network.started
+
+    def _set_route(self, name: str, prefix: str, branches: list[list[object]]) -> bool:
+        if self.router_state[name] == "failed" or not self.routing.set(name, prefix, branches):
             return False
-        if via:
-            table[prefix] = via
-        else:
-            del table[prefix]
-        for destination in self._destinations_within(prefix):
-            self._follow(router, destination)
-            self._find_loop(destination, (router,))
-            if self._part is not None:
-                self._judge(self._part, router, destination)
-                if self._may_be_crossed(self._part, router, destination):
-                    self._part = None
+        for destination in self.routing.served_by(prefix):
+            self._follow(name, destination)
         return True
 
-    def _may_be_crossed(self, part: dict[str, int], router: str, destination: str) -> bool:
-        """Whether a source's branch may run through a router that is no source: only past a stopped one."""
-        if destination not in part or part.get(router) == part[destination]:
-            return False
-        return "stopped" in self.router_state.values()
+    def _change_network(self, record: Record) -> None:
+        network = self.network
+        network.apply(record)
+        self._network_changed = True
+        near = {name for link in network.links_touched_by(record) for name in network.ends[link]}
+        self._follow_again(name for name in near if self._has_other_ways(name))
+        if record["kind"] == "router" and record["state"] == "failed":
+            self.routing.clear(record["router"])
+            self._follow_again([record["router"]])
 
-    def _destinations_within(self, text: str) -> list[str]:
-        if text not in self._covered:
-            prefix = Prefix.parse(text)
-            if prefix.is_host:
-                within = [self._owner[text]] if text in self._owner else []
-            else:
-                within = [name for name, address in self._addresses.items() if prefix.contains(address)]
-            self._covered[text] = within
-            for name in within:
-                self._covering[name] = sorted([*self._covering[name], (prefix.length, text)], reverse=True)
-        return self._covered[text]
+    def _has_other_ways(self, name: str) -> bool:
+        return any(self._resolve(name, via) != onward for via, onward in self._onward[name].items())
 
-    def _follow(self, router: str, destination: str) -> None:
-        if router == destination:
-            return
-        table = self.tables[router]
-        via = next((table[text] for _, text in self._covering[destination] if text in table), ())
-        self._next[destination][router] = tuple(
-            far if link is not None and far is not None and self._passes(link, far) else None
+    def _follow_again(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._onward[name].clear()
+            for destination in range(len(self.paths)):
+                self._follow(name, destination)
+
+    def _resolve(self, name: str, via: Via) -> tuple[int, ...]:
+        network = self.network
+        return tuple(
+            network.number[far] if link is not None and far and network.passes(link, name, far) else NOWHERE
             for link, far in via
         )
 
-    def _passes(self, link: int, far: str) -> bool:
-        return self.link_state[link] == "up" and self.router_state[far] != "failed"
-
-    def _follow_again(self, routers: Iterable[str]) -> None:
-        self._part = None
-        routers = tuple(routers)
-        for destination in self.loopbacks:
-            for router in routers:
-                self._follow(router, destination)
-            self._find_loop(destination, routers)
-
-    def _find_loop(self, destination: str, changed: Iterable[str]) -> None:
-        """A new loop runs through a router that changed; an old one may be anywhere."""
-        starts = self.loopbacks if destination in self._looping else changed
-        if self._reaches_loop(destination, starts):
-            self._looping.add(destination)
+    def _follow(self, name: str, destination: int) -> None:
+        length, via = self.routing.match(name, destination)
+        if self._services[destination].exits.get(name, -2) >= length:
+            onward = ARRIVED
+        elif not via:
+            onward = NO_ROUTE
+        elif (known := self._onward[name].get(via)) is not None:
+            onward = known
         else:
-            self._looping.discard(destination)
+            onward = self._onward[name][via] = self._resolve(name, via)
+        if self._forwards is not None:
+            onward = self._without_dead_ends(onward, destination)
+        node, paths = self.network.number[name], self.paths[destination]
+        paths.lead(node, onward)
+        (self._looping.add if paths.loop else self._looping.discard)(destination)
+        if length != self.destinations.all[destination].prefix.length or all(far is None for _, far in via):
+            self._holders[destination] &= ~(1 << node)
+        else:
+            self._holders[destination] |= 1 << node
+        self._unjudged.add(destination)
 
-    def _reaches_loop(self, destination: str, starts: Iterable[str]) -> bool:
-        onward = self._next[destination]
-        on_path: dict[str, bool] = {}
-        stack = [(start, True) for start in starts]
-        while stack:
-            router, entering = stack.pop()
-            if not entering:
-                on_path[router] = False
-            elif router not in on_path:
-                on_path[router] = True
-                stack.append((router, False))
-                for far in onward.get(router, ()):
-                    if far is not None:
-                        if on_path.get(far):
-                            return True
-                        stack.append((far, True))
-        return False
+    def _without_dead_ends(self, onward: tuple[int, ...], destination: int) -> tuple[int, ...]:
+        """A host, or a router that does not forward the family, takes only what is meant for it."""
+        assert self._forwards is not None
+        wanted, names = self.destinations.all[destination], self.network.names
+        family = "ipv4" if len(wanted.prefix.network) == 4 else "ipv6"
+        return tuple(
+            far
+            if names[far] in wanted.offers[0].announcers or family in self._forwards.get(names[far], ())
+            else NOWHERE
+            for far in onward
+        )
 
-    def _ends_nowhere(self, source: str, destination: str, answers_for_itself: dict[str, int] | None) -> bool:
-        onward = self._next[destination]
-        seen, stack = {source, destination}, [source]
-        parts = answers_for_itself or {}
-        while stack:
-            branches = onward.get(stack.pop())
-            if not branches:
-                return True
-            for far in branches:
-                if far is None:
-                    return True
-                if far not in seen and parts.get(far, -1) != parts.get(destination):
-                    seen.add(far)
-                    stack.append(far)
-        return False
+    def _service(self, offers: tuple[Offer, ...]) -> _Service:
+        """A part of the network is served by the longest prefix that has an announcer in it."""
+        network, service, served = self.network, _Service(), 0
+        for offer in offers:
+            announcers = [
+                name
+                for name in offer.announcers
+                if not (offer.external and name in network.withdrawn)
+                and (offer.link is None or network.is_on(offer.link, name))
+            ]
+            for name in (*announcers, *offer.forwarders) if announcers else ():
+                if network.state[name] != "failed" and not served >> network.number[name] & 1:
+                    service.exits.setdefault(name, offer.length)
+            for node in map(network.number.__getitem__, announcers):
+                service.sources |= self.parts[node]
+                service.settled_sources |= self.settled_parts[node]
+                if self.settled_parts[node]:
+                    served |= self.parts[node]
+        return service
 
-    def _judge(self, part: dict[str, int], router: str, destination: str) -> None:
-        pair = (router, destination)
-        self._broken.discard(pair)
-        self._stale.discard(pair)
-        if router == destination or router not in part:
-            return
-        if part[router] == part.get(destination):
-            if self._ends_nowhere(router, destination, part):
-                self._broken.add(pair)
-        elif any(far is not None for _, far in self.tables[router].get(self.loopbacks[destination], ())):
-            self._stale.add(pair)
+    def _serve_again(self) -> None:
+        network = self.network
+        self.parts = network.parts(network.live)
+        self.settled_parts = network.parts(network.live & self._settled) if self.starting_up else self.parts
+        for offers, destinations in self._alike.items():
+            old, new = self._services[destinations[0]], self._service(offers)
+            moved = {name for name, _ in old.exits.items() ^ new.exits.items()}
+            for destination in destinations if new != old else ():
+                self._services[destination] = new
+                self._unjudged.add(destination)
+                for name in moved:
+                    self._follow(name, destination)
+        self._unjudged.update(self._stale)
+        if network.live & ~self._live_before:  # a router that starts again may hold stale routes
+            self._unjudged.update(range(len(self.paths)))
+        self._live_before = network.live
 
-    def _parts(self) -> dict[str, int]:
-        """Numbers the connected parts of the running routers, judging every pair when they have changed."""
-        if self._part is not None:
-            return self._part
-        running = [name for name, state in self.router_state.items() if state == "running"]
-        neighbors: dict[str, list[str]] = {name: [] for name in running}
-        for state, ends in zip(self.link_state, self._link_ends, strict=True):
-            live = [end for end in ends if end in neighbors] if state == "up" else []
-            for end in live:
-                neighbors[end] += live
-        part: dict[str, int] = {}
-        for number, first in enumerate(running):
-            stack = [first]
-            while stack:
-                if (router := stack.pop()) not in part:
-                    part[router] = number
-                    stack += neighbors[router]
-        self._broken.clear()
-        self._stale.clear()
-        for router in running:
-            for destination in self.loopbacks:
-                self._judge(part, router, destination)
-        self._part = part
-        return part
+    def _judge(self) -> None:
+        if self._network_changed:
+            self._network_changed = False
+            self._serve_again()
+        live = self.network.live
+        for destination in self._unjudged:
+            service, counted = self._services[destination], self._counted[destination]
+            lost = service.sources & counted & ~self.paths[destination].delivering
+            _keep(self._lost, destination, lost)
+            _keep(self._lost_once_settled, destination, lost & service.settled_sources)
+            stale = self._holders[destination] & live & counted & ~service.sources
+            if stale and str(self.destinations.all[destination].prefix) in self._summaries:
+                stale = 0
+            _keep(self._stale, destination, stale)
+        self._news |= self._unjudged
+        self._unjudged.clear()
 
     @property
     def loops(self) -> bool:
+        self._judge()
         return bool(self._looping)
 
     def verdict(self) -> Verdict:
-        part = self._parts()
-        outage = bool(self._broken) or any(
-            self._reaches_loop(destination, [name for name in part if part[name] == part.get(destination)])
-            for destination in self._looping
-        )
-        return Verdict(not outage and not self._stale, outage)
+        self._judge()
+        return Verdict(not self._lost and not self._stale, bool(self._lost))
+
+    @property
+    def outage_once_settled(self) -> bool:
+        """An outage that is not just a router's own start-up."""
+        self._judge()
+        return bool(self._lost_once_settled)
+
+    def take_news(self) -> set[int]:
+        """The destinations whose paths or sources may have changed since the last call."""
+        self._judge()
+        news, self._news = self._news, set()
+        return news
+
+    def losers(self, owner: str, once_settled: bool) -> int:
+        """The nodes that are connected to `owner`, and yet do not reach all that it owns."""
+        lost, nodes = self._lost_once_settled if once_settled else self._lost, 0
+        for destination in self.destinations.owned_by[owner]:
+            nodes |= lost.get(destination, 0)
+        return nodes
+
+    def cut_off(self) -> list[int]:
+        """For each live node, the live nodes that only a fault parts from it."""
+        self._judge()
+        network = self.network
+        whole = zip(network.parts(network.started, intact=True), self.parts, strict=True)
+        return [intact & network.live & ~part if part else 0 for intact, part in whole]
 
     def faults(self) -> dict[tuple[str, str], str]:
-        """Each (source, destination) that is wrong now: `loop`, `blackhole` or `stale`."""
-        part = self._parts()
-        faults = dict.fromkeys(sorted(self._stale), "stale")
-        for destination in sorted(self._looping | {destination for _, destination in self._broken}):
-            for source in part:
-                if source == destination or part[source] != part.get(destination):
-                    continue
-                if destination in self._looping and self._reaches_loop(destination, [source]):
-                    faults[source, destination] = "loop"
-                elif self._ends_nowhere(source, destination, None):
-                    faults[source, destination] = "blackhole"
+        """Each (source, destination's label) that is wrong now: `loop`, `blackhole` or `stale`.
+
+        Of one router's destinations only the first wrong one is given.
+        """
+        self._judge()
+        every, names = self.destinations.all, self.network.names
+        faults: dict[tuple[str, str], str] = {}
+        told: defaultdict[str, int] = defaultdict(int)
+        for wrong in (self._stale, self._lost):
+            for number in sorted(wrong):
+                destination, paths = every[number], self.paths[number]
+                owner = destination.owner or destination.label
+                for source in members(wrong[number] & ~told[owner]):
+                    fault = "loop" if paths.loop and paths.find_loop([source]) else "blackhole"
+                    faults[names[source], destination.label] = "stale" if wrong is self._stale else fault
+                told[owner] |= wrong[number]
         return faults
 
-    def pairs_cut_off(self) -> int:
-        part = self._parts()
-        return len(part) ** 2 - sum(size**2 for size in Counter(part.values()).values())
+    def broken_path(self, source: str, label: str) -> tuple[list[str], int | None]:
+        """The nodes along one branch that fails, and the link on which it dies, if it dies on one.
+
+        A loop ends with the node that comes twice.
+        """
+        self._judge()
+        number = next(number for number, each in enumerate(self.destinations.all) if each.label == label)
+        nodes = self.paths[number].broken_path(self.network.number[source])
+        path = [self.network.names[node] for node in nodes]
+        if not path or path[-1] in path[:-1]:
+            return path, None
+        via = self.routing.match(path[-1], number)[1]
+        ways = zip(via, self._resolve(path[-1], via), strict=True)
+        return path, next((link for (link, _), far in ways if far == NOWHERE), None)
 
     def routes(self) -> dict[str, dict[str, list[str]]]:
         """Next-hop routers, each named once. A discard route has none."""
@@ -231,3 +295,10 @@ class Forwarding:
             }
             for router, table in self.tables.items()
         }
+
+
+def describe_faults(faults: dict[tuple[str, str], str]) -> str:
+    (source, destination), fault = next(iter(faults.items()))
+    what = {"loop": "loops towards", "blackhole": "does not reach", "stale": "keeps a route to unreachable"}
+    others = f" ({len(faults)} pairs are wrong)" if len(faults) > 1 else ""
+    return f"{source} {what[fault]} {destination}{others}"

@@ -63,10 +63,10 @@ _TABLE = (
         never_is_worst=True,
         smallest_change=_TIMING_NOISE_S,
     ),
-    Metric("outage_count", lambda run: run.once_correct(run.activities.outage_count), smallest_change=0.5),
+    Metric("outage_count", lambda run: run.once_correct(run.losses.outage_count), smallest_change=0.5),
     Metric(
         "outage_s",
-        lambda run: run.once_correct(run.activities.outage_s),
+        lambda run: run.once_correct(run.losses.outage_s),
         lambda event: event.outage_s,
         title="Outage",
         heading="outage",
@@ -74,7 +74,7 @@ _TABLE = (
     ),
     Metric(
         "loop_s",
-        lambda run: run.loop_s,
+        lambda run: run.losses.loop_s,
         lambda event: event.loop_s,
         title="Loops",
         heading="loops",
@@ -82,15 +82,15 @@ _TABLE = (
     ),
     Metric(
         "probe_outage_s",
-        lambda run: run.once_correct(run.usage.worst_gap_s(probe=True)),
+        lambda run: run.once_correct(run.packets.worst_gap_s(probe=True)),
         lambda event: event.probe_outage_s,
         title="Probe outage",
         smallest_change=_TIMING_NOISE_S,
     ),
-    Metric("traffic_gap_s", lambda run: run.once_correct(run.usage.worst_gap_s(probe=False))),
-    Metric("offered_packets", lambda run: run.usage.data_packets("offered")),
-    Metric("delivered_packets", lambda run: run.usage.data_packets("delivered")),
-    Metric("lost_packets", lambda run: run.usage.lost_packets, title="Data packets lost"),
+    Metric("traffic_gap_s", lambda run: run.once_correct(run.packets.worst_gap_s(probe=False))),
+    Metric("offered_packets", lambda run: run.packets.data_packets("offered")),
+    Metric("delivered_packets", lambda run: run.packets.data_packets("delivered")),
+    Metric("lost_packets", lambda run: run.packets.lost_packets, title="Data packets lost"),
     Metric("route_changes", lambda run: run.route_changes),
     Metric(
         "control_packets",
@@ -124,20 +124,20 @@ _TABLE = (
     Metric("installation_s", of_event=lambda event: event.installation_s),
     Metric(
         "pairs_hit",
-        lambda run: run.once_correct(run.pairs.hit),
+        lambda run: run.once_correct(run.losses.pairs_hit),
         lambda event: event.pairs_hit,
         title="Pairs hit",
         smallest_change=0.5,
     ),
     Metric(
         "lost_pair_s",
-        lambda run: run.once_correct(run.pairs.lost_s),
+        lambda run: run.once_correct(run.losses.lost_pair_s),
         lambda event: event.lost_pair_s,
         title="Lost pair-seconds",
         smallest_change=_TIMING_NOISE_S,
     ),
     Metric(
-        "pairs_cut_off", lambda run: run.pairs.cut_off, lambda event: event.pairs_cut_off, smallest_change=0.5
+        "pairs_cut_off", lambda run: run.losses.pairs_cut_off, lambda event: event.pairs_cut_off, smallest_change=0.5
     ),
     Metric("first_correct_s", lambda run: run.activities.first_correct, never_is_worst=True),
     # These are not in the timeline: run/execute.py times them.

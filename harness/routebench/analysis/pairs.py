@@ -1,17 +1,56 @@
-"""Which pairs of routers lost delivery, and for how long."""
+"""What was lost over a span of time: outage, loops, and the pairs of routers behind them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from routebench.analysis.forwarding import Forwarding
 
 
-class PairTally:
-    def __init__(self) -> None:
-        self._hit: set[tuple[str, str]] = set()
-        self.lost_s = 0.0
-        self.cut_off = 0
+class Losses:
+    """It is told of each judgement, and of the time between them."""
 
-    def elapse(self, seconds: float, lost: set[tuple[str, str]], cut_off: int) -> None:
-        self._hit |= lost
-        self.lost_s += seconds * len(lost)
-        self.cut_off = max(self.cut_off, cut_off)
+    def __init__(self, forwarding: Forwarding, once_settled: bool) -> None:
+        """With `once_settled`, a router's own start-up is no loss."""
+        self._forwarding = forwarding
+        self._once_settled = once_settled
+        # By owner of a destination, a set of sources.
+        self._lost: defaultdict[str, int] = defaultdict(int)
+        self._hit: defaultdict[str, int] = defaultdict(int)
+        self._cut_off: defaultdict[int, int] = defaultdict(int)
+        self._unseen = set(forwarding.destinations.owned_by)
+        self._pairs_lost = 0
+        self._outage = False
+        self.outage_count = 0
+        self.outage_s = self.loop_s = self.lost_pair_s = 0.0
+
+    def observe(self, owners: Iterable[str]) -> None:
+        self._unseen.update(owners)
+
+    def elapse(self, seconds: float) -> None:
+        forwarding = self._forwarding
+        outage = forwarding.outage_once_settled if self._once_settled else forwarding.verdict().outage
+        self.outage_count += outage and not self._outage
+        self._outage = outage
+        self.loop_s += seconds * forwarding.loops
+        if not outage:
+            return
+        for owner in self._unseen:
+            lost = forwarding.losers(owner, self._once_settled)
+            self._pairs_lost += lost.bit_count() - self._lost[owner].bit_count()
+            self._lost[owner] = lost
+            self._hit[owner] |= lost
+        self._unseen.clear()
+        self.outage_s += seconds
+        self.lost_pair_s += seconds * self._pairs_lost
+
+    def add_cut_off(self, cut_off: list[int]) -> None:
+        for node, others in enumerate(cut_off):
+            self._cut_off[node] |= others
 
     @property
-    def hit(self) -> int:
-        return len(self._hit)
+    def pairs_hit(self) -> int:
+        return sum(sources.bit_count() for sources in self._hit.values())
+
+    @property
+    def pairs_cut_off(self) -> int:
+        return sum(others.bit_count() for others in self._cut_off.values())

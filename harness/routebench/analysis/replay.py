@@ -1,16 +1,20 @@
 """Every metric of a run, from its timeline alone, in one pass."""
 
 from dataclasses import dataclass, field
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from routebench.analysis.activity import Activities
-from routebench.analysis.convergence import Aftermath, EventOutcome
-from routebench.analysis.forwarding import Forwarding, Verdict
+from routebench.analysis.attribution import Attribution
+from routebench.analysis.forwarding import Forwarding, describe_faults
 from routebench.analysis.metrics import METRICS, Figure
-from routebench.analysis.pairs import PairTally
+from routebench.analysis.network import CHANGES
+from routebench.analysis.packets import Packets
+from routebench.analysis.pairs import Losses
+from routebench.analysis.settling import left_out, open_timeline
 from routebench.analysis.usage import Usage
-from routebench.record.reader import Record, read_timeline
+from routebench.record.reader import Record
 from routebench.record.statuses import Status
 
 _MOST_REASONS = 4
@@ -34,6 +38,7 @@ class EventMetrics(_Figures):
     event: str
     target: str
     applied_s: float
+    why_empty: str | None = None  # of `convergence_s`
 
 
 @dataclass
@@ -45,10 +50,12 @@ class RunMetrics(_Figures):
     loopbacks: dict[str, str] = field(default_factory=dict)
     routes: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     last_start_s: float | None = None  # when it really came, a little after the schedule
+    detour: str | None = None  # a path at the end that the costs do not give
+    unfinished: bool = False  # the last event or start may yet change routes
 
 
 def measure(timeline: Path) -> RunMetrics:
-    records = read_timeline(timeline)
+    records = open_timeline(timeline)
     replay = Replay(next(records))
     for record in records:
         replay.take(record)
@@ -66,26 +73,24 @@ class Replay:
 
     def __init__(self, header: Record) -> None:
         self._header = header
-        self._forwarding = Forwarding(header)
+        self._forwarding = forwarding = Forwarding(header)
+        self._attribution = Attribution(header, forwarding)
         self.usage: Usage = Usage(header)
-        self._not_started = set(header["routers"])
+        self.packets: Packets = Packets(header, forwarding)
+        self.losses: Losses = Losses(forwarding, once_settled=True)
+        self.activities: Activities = Activities(header["quiet_window"])
+        self._not_started = dict(sorted(header["starts"].items(), key=lambda start: start[1]))
+        self._latest_due = -1.0  # the latest scheduled start that has come
+        self._moment = 0.0  # the scheduled time of the latest event or start
+        self._all_settled = False
+        self._warn_of_overlap = False
         self.last_start: float | None = None
-        self._activities: Activities | None = None
-        self._aftermaths: list[Aftermath] = []
-        self._moments: list[float] = []
         self._problems: dict[str, list[str]] = {"failed": [], "invalid": [], "warning": []}
         self._now = 0.0
         self._end: float | None = None
-        self._verdict = Verdict(correct=False, outage=False)
-        self._unjudged = False  # forwarding has changed at `_now`
-        self._changes_now = 0
+        self._correct = False
+        self._routes_changed = self._network_changed = False  # at `_now`, and not yet judged
         self.route_changes: int = 0
-        self.loop_s: float = 0.0
-        self.pairs: PairTally = PairTally()
-
-    @property
-    def _aftermath(self) -> Aftermath | None:
-        return self._aftermaths[-1] if self._aftermaths and not self._aftermaths[-1].closed else None
 
     def take(self, record: Record) -> None:
         kind, t = record["kind"], record["t"]
@@ -95,91 +100,90 @@ class Replay:
             self._end = min(t, self._header["duration"])
         elif kind == "sample":
             self.usage.sample(record)
-        elif kind == "flow":
-            self.usage.flow(record)
-        elif kind == "gap":
-            self._advance(min(t, self._header["duration"]))
-            first_correct = self._activities.first_correct if self._activities else None
-            self.usage.gap(record, first_correct, self._moments)
+        elif kind in ("flow", "gap"):
+            self.packets.take(record)
         elif t <= self._header["duration"] or kind == "event":
             self._advance(min(t, self._header["duration"]))
             self._take_timed(record)
 
     def _take_timed(self, record: Record) -> None:
-        kind = record["kind"]
-        if kind == "note":
+        kind, now, attribution = record["kind"], self._now, self._attribution
+        if kind == "route":
+            attribution.route(now, record)
+            if self._forwarding.apply(record):
+                self._routes_changed = True
+                self.route_changes += 1
+                attribution.route_changed(now, record)
+        elif kind == "note":
             self.usage.note(record)
-            if self._aftermath:
-                self._aftermath.note(record)
+            attribution.note(now, record)
         elif kind == "event":
             self._begin_event(record)
-        elif kind == "route":
-            if self._forwarding.apply(record):
-                self._unjudged = True
-                self._changes_now += 1
-                self.route_changes += 1
-                if self._aftermath:
-                    self._aftermath.route_changed(self._now, record["router"])
-        elif kind in ("link", "router"):
-            if record["state"] == "running" and record["router"] in self._not_started:
+        elif kind in CHANGES and self._forwarding.network.is_changed_by(record):
+            if kind == "router" and record["state"] == "running" and record["router"] in self._not_started:
                 self._first_start(record["router"])
+            else:
+                attribution.network_change(now, record)
             self._forwarding.apply(record)
-            self._unjudged = True
+            attribution.network_changed(record)
+            self._network_changed = True
+
+    def _begin_moment(self, at: float) -> None:
+        """What a kernel passes through between the events of one moment cuts nobody off."""
+        if at != self._moment:
+            self._moment = at
+            self.losses.add_cut_off(self._forwarding.cut_off())
 
     def _first_start(self, router: str) -> None:
-        self._not_started.remove(router)
-        aftermath = self._aftermath
-        if aftermath and aftermath.events[0].at_s < self._header["starts"][router] <= self._now + 1e-6:
-            aftermath.close(self._forwarding.verdict().correct)  # what follows is the start's doing
+        self._begin_moment(due := self._not_started.pop(router))
+        self._latest_due = max(self._latest_due, due)
+        self._attribution.start(self._now, router)
+        self.activities.start(self._now)
         if not self._not_started:
-            self.last_start = self._now
-            self._activities = Activities(self._now, self._header["quiet_window"])
+            self.last_start, self._warn_of_overlap = self._now, True
 
     def _begin_event(self, record: Record) -> None:
-        if not self._aftermaths or self._aftermaths[-1].events[0].at_s != record["at"]:
-            self._judge()
-            if self._aftermath:
-                self._aftermath.close(self._verdict.correct)
-            if self._activities and self._activities.stabilization_s is None and not self._aftermaths:
-                self._problems["warning"].append(
-                    f"the event at {record['at']:g}s came before start-up had been quiet for "
-                    f"{self._header['quiet_window']:g}s, so stabilization_s may include it; "
-                    "move the event later or shorten quiet_window"
-                )
-            self._aftermaths.append(
-                Aftermath(self._header["quiet_window"] if self._header["noisy"] else None)
+        self._judge()
+        self._begin_moment(record["at"])
+        if self._warn_of_overlap and self.activities.starting_up:
+            self._problems["warning"].append(
+                f"the event at {record['at']:g}s came before start-up had been quiet for "
+                f"{self._header['quiet_window']:g}s, so stabilization_s may include it; "
+                "move the event later or shorten quiet_window"
             )
-            self._moments.append(self._now)
-        self._aftermaths[-1].events.append(
-            EventOutcome(record["at"], record["event"], record["target"], self._now)
-        )
-        self._unjudged = True
+        self._warn_of_overlap = False
+        self._attribution.event(self._now, record)
 
     def _judge(self) -> None:
-        if not self._unjudged:
+        if not (self._routes_changed or self._network_changed):
             return
-        if self._activities or self._aftermath:  # judging a half-started lab is costly, and of no use
-            self._verdict = self._forwarding.verdict()
-        if self._activities:
-            self._activities.observe(self._now, self._verdict, self._changes_now > 0)
-        self._unjudged, self._changes_now = False, 0
+        forwarding = self._forwarding
+        # Routers that are due together start up together, though a kernel releases them one by one.
+        none_is_late = next(iter(self._not_started.values()), inf) > self._latest_due
+        self._correct = forwarding.verdict().correct and none_is_late
+        if self._correct and forwarding.starting_up:
+            forwarding.settle()
+            self._all_settled, self._network_changed = not self._not_started, True
+        news = forwarding.take_news()
+        every = forwarding.destinations.all
+        owners = {owner for destination in news if (owner := every[destination].owner) is not None}
+        self.losses.observe(owners)
+        if self._attribution.owner:
+            self._attribution.owner.losses.observe(owners)
+        if self._network_changed:
+            self.packets.count_from(self._now, self._all_settled)
+        self.packets.observe(self._now, news, self._network_changed)
+        self.activities.observe(self._now, self._correct, self._routes_changed)
+        self._routes_changed = self._network_changed = False
 
     def _advance(self, t: float) -> None:
         """Records of one instant are one step: forwarding is judged only when time moves on."""
         if t <= self._now:
             return
         self._judge()
-        loops = self._forwarding.loops
-        self.loop_s += (t - self._now) * loops
-        if self._activities and self._activities.first_correct is not None:
-            faults = self._forwarding.faults() if self._verdict.outage else {}
-            lost = {pair for pair, fault in faults.items() if fault != "stale"}
-            for tally in (self.pairs, *([self._aftermath.pairs] if self._aftermath else [])):
-                tally.elapse(t - self._now, lost, self._forwarding.pairs_cut_off())
-        if self._aftermath:
-            self._aftermath.elapse(self._now, t, *self._verdict, loops)
-        if self._activities:
-            self._activities.advance(t)
+        self.losses.elapse(t - self._now)
+        self._attribution.elapse(self._now, t, self._correct)
+        self.activities.advance(t)
         self._now = t
 
     def finish(self) -> RunMetrics:
@@ -188,52 +192,63 @@ class Replay:
         metrics.loopbacks, metrics.routes = forwarding.loopbacks, forwarding.routes()
         if problems["failed"] or self._end is None:
             metrics.reason = _summarize(problems["failed"] or ["the timeline ends before the run does"])
-            for aftermath in self._aftermaths:
-                metrics.events += (
-                    EventMetrics(e.at_s, e.event, e.target, e.applied_s) for e in aftermath.events
-                )
+            events = (event for moment in self._attribution.moments for event in moment.events)
+            metrics.events += (EventMetrics(e.at_s, e.event, e.target, e.applied_s) for e in events)
             return metrics
         self._advance(self._end)
         self._judge()
-        correct = forwarding.verdict().correct
-        if self._aftermath:
-            self._aftermath.close(correct)
-        self._fill(metrics, self._end)
-        metrics.status = "invalid" if problems["invalid"] else "ok" if correct else "unsettled"
-        faults = [] if correct else [_describe_faults(forwarding)]
+        self._attribution.finish(self._end)
+        self.activities.finish(self._end)
+        faults = self._final_faults(metrics)
+        if not self._all_settled:
+            self.activities.discard()
+        elif why := self._attribution.start_up_cut_short:
+            self.activities.stabilization_s = None
+            metrics.warnings.append(f"start-up has no stabilization_s: {why}")
+        metrics.warnings += [*self._attribution.warnings, *self.packets.warnings(self._end)]
+        self._fill(metrics)
+        metrics.status = "invalid" if problems["invalid"] else "unsettled" if faults else "ok"
         metrics.reason = _summarize([*problems["invalid"], *faults, *self.usage.mismatches])
         return metrics
 
-    def _fill(self, metrics: RunMetrics, end: float) -> None:
-        if self._activities:
-            self._activities.finish(end)
-        metrics.last_start_s = self.last_start
-        metrics.figures = {column: metric.of_run(self) for column, metric in METRICS.items() if metric.of_run}
-        for moment, aftermath in zip(self._moments, self._aftermaths, strict=True):
-            for event in aftermath.events:
-                if self.activities.first_correct is not None:
-                    self.usage.add_probe_outage(moment, event)
+    def _final_faults(self, metrics: RunMetrics) -> list[str]:
+        forwarding = self._forwarding
+        if "counted" in self._header:
+            any_counts, warning = left_out(self._header, forwarding)
+            if not any_counts:
+                self._all_settled = False
+                return ["no node reached another when the lab first settled"]
+            metrics.warnings += [warning] if warning else []
+        if not forwarding.verdict().correct:
+            return [f"at the end {describe_faults(forwarding.faults())}", *self._header.get("obstacles", ())]
+        if detour := self._attribution.detour_at_the_end():
+            metrics.detour = detour
+            metrics.warnings.append(f"at the end {detour}")
+        return []
+
+    def _fill(self, metrics: RunMetrics) -> None:
+        metrics.last_start_s, metrics.unfinished = self.last_start, self._attribution.unfinished
+        self.losses.add_cut_off(self._forwarding.cut_off())
+        for moment in self._attribution.moments:
+            probe_outage_s = self.packets.worst_gap_s(True, moment.began, moment.ended or moment.began)
+            for event in moment.events:
+                event.probe_outage_s = self.once_correct(probe_outage_s)
                 figures = {column: each.of_event(event) for column, each in METRICS.items() if each.of_event}
                 metrics.events.append(
-                    EventMetrics(event.at_s, event.event, event.target, event.applied_s, figures=figures)
+                    EventMetrics(
+                        event.at_s,
+                        event.event,
+                        event.target,
+                        event.applied_s,
+                        moment.why_empty,
+                        figures=figures,
+                    )
                 )
-
-    @property
-    def activities(self) -> Activities:
-        """None has begun if some router never started."""
-        return self._activities or Activities(self._now, self._header["quiet_window"])
+        metrics.figures = {column: metric.of_run(self) for column, metric in METRICS.items() if metric.of_run}
 
     def once_correct(self, figure: Figure) -> Figure:
-        """Empty if forwarding was never correct, since the figure counts from then."""
-        return None if self.activities.first_correct is None else figure
+        """Empty if forwarding was never correct with every router started."""
+        return figure if self._all_settled else None
 
     def percent_of_duration(self, seconds: Figure) -> Figure:
         return 100 * seconds / self._end if seconds is not None and self._end else None
-
-
-def _describe_faults(forwarding: Forwarding) -> str:
-    faults = forwarding.faults()
-    (source, destination), fault = next(iter(faults.items()))
-    what = {"loop": "loops towards", "blackhole": "does not reach", "stale": "keeps a route to unreachable"}
-    others = f" ({len(faults)} pairs are wrong)" if len(faults) > 1 else ""
-    return f"at the end {source} {what[fault]} {destination}{others}"

@@ -1,26 +1,20 @@
-"""What the routers spent and said, and what the traffic saw. None of it judges forwarding."""
+"""What the routers spent and said. None of it judges forwarding."""
 
-from bisect import bisect_right
-from collections import Counter, defaultdict
-from math import inf
-from typing import Literal
+from collections import Counter
 
-from routebench.analysis.convergence import EventOutcome
 from routebench.record.reader import Record
 
 
 class Usage:
     def __init__(self, header: Record) -> None:
-        self._flows: list[Record] = header["flows"]
         last_start = max(header["starts"].values())
         ends = (end for link in header["links"] for end in link["ends"].items())
-        self._last_ends = {end for end in ends if header["starts"][end[0]] == last_start}  # router, interface
+        self._last_ends = {
+            end for end in ends if header["starts"].get(end[0]) == last_start
+        }  # router, interface
         self._samples: dict[str, Record] = {}
         self._cpu_s: dict[str, float] = {}
         self._memory_sum, self._memory_readings = 0.0, 0
-        self._totals: dict[int, Record] = {}
-        self._gap_s: defaultdict[int, float] = defaultdict(float)
-        self._probe_gap_s: defaultdict[tuple[float, int], float] = defaultdict(float)  # by event time, flow
         self._first_adjacency: dict[tuple[str, str], float] = {}
         self._reporting: set[str] = set()
         self._routers = len(header["routers"])
@@ -50,40 +44,6 @@ class Usage:
             if fields.get("ours") is not None or fields.get("theirs") is not None:
                 text += f": ours {fields.get('ours')}, theirs {fields.get('theirs')}"
             self.mismatches[text] = None
-
-    def flow(self, record: Record) -> None:
-        self._totals[record["flow"]] = record
-
-    def gap(self, record: Record, first_correct: float | None, moments: list[float]) -> None:
-        """`moments` are the times of the events so far. A gap is shared among those that it spans."""
-        flow, end = record["flow"], record["end"]
-        start = max(record["start"], inf if first_correct is None else first_correct)
-        self._gap_s[flow] += max(end - start, 0.0)
-        if self._flows[flow]["probe"]:
-            for index in range(bisect_right(moments, end) - 1, -1, -1):
-                if end <= start:
-                    break
-                self._probe_gap_s[moments[index], flow] += end - max(start, moments[index])
-                end = moments[index]
-
-    def _flows_of_kind(self, probe: bool) -> list[int]:
-        return [number for number, flow in enumerate(self._flows) if flow["probe"] == probe]
-
-    def add_probe_outage(self, moment: float, event: EventOutcome) -> None:
-        gaps = (self._probe_gap_s.get((moment, flow), 0.0) for flow in self._flows_of_kind(probe=True))
-        event.probe_outage_s = max(gaps, default=None)
-
-    def worst_gap_s(self, probe: bool) -> float | None:
-        return max((self._gap_s[flow] for flow in self._flows_of_kind(probe)), default=None)
-
-    def data_packets(self, count: Literal["offered", "delivered"]) -> int | None:
-        totals = [self._totals[flow] for flow in self._flows_of_kind(probe=False) if flow in self._totals]
-        return sum(total[count] for total in totals) if totals else None
-
-    @property
-    def lost_packets(self) -> int | None:
-        offered, delivered = self.data_packets("offered"), self.data_packets("delivered")
-        return None if offered is None or delivered is None else offered - delivered
 
     def sampled_total(self, field: str) -> int | None:
         return sum(sample[field] for sample in self._samples.values()) if self._samples else None

@@ -98,7 +98,9 @@ class Lab:
 
         It waits up to `timeout` for forwarding to be correct, then for `quiet` with no change.
         """
-        return self._live.measure(timeout, quiet)
+        measurement = self._live.measure(timeout, quiet)
+        self._live.tell_warnings(_warn)
+        return measurement
 
     def routes(self, router: str) -> dict[str, list[str]]:
         """From its kernel: for each router that it has a route to, the next-hop routers."""

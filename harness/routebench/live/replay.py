@@ -5,14 +5,16 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from routebench.analysis.network import CHANGES
 from routebench.analysis.replay import RunMetrics, measure
 from routebench.model.plan import Plan
 from routebench.model.timeline_header import timeline_header
 from routebench.record.reader import read_timeline
 from routebench.record.timeline import TimelineWriter
 
-_CHANGES = ("route", "link", "router", "event")
+_CHANGES = ("route", "event", *CHANGES)
 _KEPT = (*_CHANGES, "problem")  # the rest grows with time, and decides nothing about forwarding
+_KEPT_NOTES = ("neighbor_up", "neighbor_down")  # they tell a flap by chance from an event's work
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class LiveReplay:
                 self._disorder_s = record["disorder_s"]
             elif kind == "problem" and record["status"] == "invalid":
                 self._distrust.append(record["reason"])
-            elif kind in _KEPT:
+            elif kind in _KEPT or (kind == "note" and record["name"] in _KEPT_NOTES):
                 self._lines.append(line)
             if kind in _CHANGES:
                 self._latest[kind] = max(self._latest[kind], record["t"])

@@ -83,6 +83,7 @@ class Session:
         self._lock = threading.RLock()
         self._failure: str | None = None
         self._told: set[str] = set()
+        self._findings: list[str] = []
         self._closed = False
         # A router may take its hold time to notice an event, while forwarding is correct all along.
         self.silence = _longest_hold_time(self.plan) + self.plan.quiet_window
@@ -136,8 +137,8 @@ class Session:
             raise InputError(f"the lab has no router {router!r}; {suggest(str(router), self.plan.router)}")
 
     def tell_warnings(self, warn: Callable[[str], None]) -> None:
-        """Those of the plan, each once."""
-        for warning in self.plan.warnings:
+        """Those of the plan and of the measurements, each once."""
+        for warning in (*self.plan.warnings, *self._findings):
             if warning not in self._told:
                 self._told.add(warning)
                 warn(warning)
@@ -214,7 +215,7 @@ class Session:
         return self.plan.quiet_window if reading.noisy and reading.answered else self.silence
 
     def settle(self, timeout: float | None = None, quiet: float | None = None) -> Reading:
-        """Wait until forwarding is correct, and has not changed for `quiet`. `timeout` leaves that out."""
+        """Wait until the protocol has finished, and nothing has changed for `quiet`, on top of `timeout`."""
         for name, value in (("timeout", timeout), ("quiet", quiet)):
             if value is not None and not (isinstance(value, int | float) and 0 <= value < inf):
                 raise InputError(f"{name}={value!r}: give a number of seconds, 0 or more")
@@ -226,9 +227,10 @@ class Session:
             time.sleep(_LOOK_EVERY_S)
             reading = self._read()
             metrics = reading.metrics
-            correct = metrics.status != "unsettled" and metrics.stabilization_s is not None
+            correct = metrics.status != "unsettled" and metrics.outage_s is not None  # all have started
             needed = self._needed_silence(reading) if quiet is None else quiet
-            if correct and reading.t - reading.last_change >= needed:
+            if correct and not metrics.unfinished and reading.t - reading.last_change >= needed:
+                self._findings += [metrics.detour] if metrics.detour else []
                 return reading
             if (reading.last_change if correct else reading.t) > deadline:
                 why = "routes are still changing" if correct else metrics.reason or "a router has not started"
@@ -248,5 +250,8 @@ class Session:
             figures = run.events[-1].convergence_s, run.events[-1].outage_s, run.events[-1].loop_s
         reached = [figure for figure in figures if figure is not None]
         if len(reached) < len(figures):
-            raise NotConvergedError("a router started before the event had converged; apply the event later")
+            why = run.events[-1].why_empty if run.events else None
+            raise NotConvergedError(
+                why or "a router started before the event had converged; apply the event later"
+            )
         return Measurement(*(round(figure, 6) for figure in reached))

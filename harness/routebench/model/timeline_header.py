@@ -1,22 +1,137 @@
-"""What a timeline's first record says of the plan: all that the analysis knows of the lab."""
+"""What a timeline's first record says of the plan: all that the analysis knows of the lab.
 
+docs/results.md lists the fields. The analysis does without those that an older timeline lacks.
+"""
+
+from collections import defaultdict
+from heapq import nlargest
+from itertools import pairwise
 from typing import Any
 
-from routebench.model.plan import LinkEvent, Plan
+from routebench.model.plan import Impairment, LinkEvent, Plan, Port
+from routebench.model.protocol_facts import Speaker, facts_of, longest_timers, speakers
+from routerd.core.address import Prefix, address_size
+
+Speakers = dict[tuple[str, str], Speaker]
+
+_HARMLESS_DELAY_S = 0.01  # a smaller step upsets no profile's timers
+_LONGEST_PATH = 64
+
+
+def _offered(plan: Plan) -> float:
+    return sum(flow.rate * (flow.size + 14) / flow.size for flow in plan.flows)
+
+
+def _impairments(plan: Plan) -> dict[int, list[tuple[float, Impairment]]]:
+    """By port index: each that it will have, and from when."""
+    found = {index: [(0.0, port.egress)] for index, port in plan.port.items()}
+    for event in plan.events:
+        for index, new in event.egress.items() if isinstance(event, LinkEvent) else ():
+            found[index].append((event.at, new))
+    return found
 
 
 def _is_noisy(plan: Plan) -> bool:
     """Whether routes may change with no event to cause it."""
-    impairments = [port.egress for port in plan.port.values()]
-    impairments += [
-        new for event in plan.events if isinstance(event, LinkEvent) for new in event.egress.values()
-    ]
-    offered = sum(flow.rate * (flow.size + 14) / flow.size for flow in plan.flows)
-    return any(0 < each.loss < 1 or (each.rate is not None and each.rate <= offered) for each in impairments)
+    offered, every = _offered(plan), (new for steps in _impairments(plan).values() for _, new in steps)
+    return any(0 < each.loss < 1 or (each.rate is not None and each.rate <= offered) for each in every)
+
+
+def _unrecorded(plan: Plan) -> list[float]:
+    """The times of the events that may change routes by a delay, of which no record tells."""
+    steps = (step for steps in _impairments(plan).values() for step in pairwise(steps))
+    return sorted(
+        {
+            at
+            for (_, old), (at, new) in steps
+            if abs(new.delay - old.delay) + abs(new.jitter - old.jitter) > _HARMLESS_DELAY_S
+        }
+    )
+
+
+def _flight_s(plan: Plan) -> float:
+    """How long a packet may take to cross the lab, queues left out."""
+    steps = _impairments(plan)
+    delays = (
+        max(new.delay + new.jitter for port in link.ports for _, new in steps[port.index])
+        for link in plan.links
+    )
+    return sum(nlargest(min(len(plan.routers) - 1, _LONGEST_PATH), delays))
+
+
+def _port(plan: Plan, port: Port, speaker: Speaker | None) -> dict[str, Any]:
+    described: dict[str, Any] = {"loss": port.egress.loss, "rate": port.egress.rate, "mtu": port.mtu}
+    if speaker is None:
+        return described | {"cost": None, "passive": False}
+    interface = speaker.interface
+    return described | {
+        "cost": interface.cost,
+        "passive": interface.passive,
+        "area": interface.area if plan.protocol == "ospf" else 0,
+        "metric": None if interface.passive else facts_of(plan).metric(speaker),
+    }
+
+
+def _externals(plan: Plan) -> dict[str, Any]:
+    """An external that is also a link's subnet is reached as that, and is left out."""
+    subnets = {link.ports[0].address.prefix: [port.router for port in link.ports] for link in plan.links}
+    attached = subnets | {router.loopback: [router.name] for router in plan.routers}
+    attached |= {each.station.port.address.prefix: [each.name] for each in plan.routers if each.station}
+    externals: defaultdict[str, list[str]] = defaultdict(list)
+    forwarders: defaultdict[str, list[str]] = defaultdict(list)
+    lengths = {prefix.length for prefix in attached}
+    for router in plan.routers:
+        for external in router.config.externals:
+            if external.prefix not in subnets:
+                externals[router.name].append(str(external.prefix))
+            for length in lengths if external.forwarding else ():
+                near = attached.get(Prefix.covering(external.forwarding or b"", length), [])
+                forwarders[str(external.prefix)] += near
+    return {"externals": externals, "forwarders": forwarders}
+
+
+def _summaries(plan: Plan, every: Speakers) -> list[str]:
+    """The prefixes that OSPF itself may announce. A route to one may outlive an external that is alike."""
+    areas = {area for each in every.values() for area in getattr(each.settings, "areas", ())}
+    prefixes = {each.prefix for area in areas for each in area.ranges}
+    if any(area.stub for area in areas):
+        prefixes.add(Prefix(bytes(address_size(plan.family)), 0))
+    return sorted(map(str, prefixes))
+
+
+def _costs(plan: Plan, every: Speakers, shared_externals: bool) -> dict[str, Any] | None:
+    """None unless the shortest path is the one with the least sum of the ports' metrics."""
+    facts, ospf = facts_of(plan), plan.protocol == "ospf"
+    on_links = [every[port.router, port.name] for port in plan.port.values()]
+    if not on_links or any(facts.metric(each) is None for each in on_links):
+        return None
+    if plan.protocol == "eigrp" and len({each.interface.speed for each in on_links}) > 1:
+        return None  # the slowest link of a path counts too
+    loopbacks = {router.name: every[router.name, "lo"] for router in plan.routers}
+    areas: dict[str, int | None] = {name: each.interface.area * ospf for name, each in loopbacks.items()}
+    if ospf and any(each.settings.virtual_links for each in loopbacks.values()):
+        areas = {name: area or None for name, area in areas.items()}  # RFC 2328 16.3 reroutes the backbone
+    one_area = len({each.interface.area for each in every.values()}) == 1
+    return {
+        "areas": areas,
+        "max_paths": {name: facts.max_paths(each) for name, each in loopbacks.items()},
+        "tell_all": ospf and one_area and not shared_externals,  # right paths to loopbacks mean all are right
+    }
+
+
+def _routing(plan: Plan, every: Speakers) -> dict[str, Any]:
+    offers = _externals(plan)
+    announced = [prefix for prefixes in offers["externals"].values() for prefix in prefixes]
+    return offers | {
+        "summaries": _summaries(plan, every),
+        "timers": longest_timers(plan, every.values(), _flight_s(plan))._asdict(),
+        "costs": _costs(plan, every, shared_externals=len(set(announced)) < len(announced)),
+    }
 
 
 def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
     """`disorder_s` is how late a record may be written, in scenario seconds."""
+    every = speakers(plan)
     return {
         "duration": plan.duration,
         "quiet_window": plan.quiet_window,
@@ -25,7 +140,14 @@ def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
         "routers": {router.name: str(router.loopback) for router in plan.routers},
         "starts": {router.name: router.start for router in plan.routers},
         "links": [
-            {"label": link.label, "ends": {port.router: port.name for port in link.ports}}
+            {
+                "label": link.label,
+                "ends": {port.router: port.name for port in link.ports},
+                "subnet": str(link.ports[0].address.prefix),
+                "ports": {
+                    port.router: _port(plan, port, every.get((port.router, port.name))) for port in link.ports
+                },
+            }
             for link in plan.links
         ],
         "flows": [
@@ -33,4 +155,13 @@ def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
             | {"start": flow.start, "stop": flow.stop, "probe": flow.probe}
             for flow in plan.flows
         ],
+        "stations": {
+            each.name: str(each.station.port.address.prefix) for each in plan.routers if each.station
+        },
+        "offered": _offered(plan),
+        "flight_s": _flight_s(plan),
+        "static_neighbors": plan.static_neighbors,
+        "unrecorded": _unrecorded(plan),
+        "obstacles": list(plan.obstacles),
+        **(_routing(plan, every) if every else {}),
     }

@@ -1,0 +1,219 @@
+"""Decides which event owns each change, and whether its convergence is finished.
+
+docs/metrics.md has the rules. A timeline without `timers` is judged by what its tables show alone.
+"""
+
+from math import ceil, inf
+
+from routebench.analysis.chance import Chance, Side
+from routebench.analysis.convergence import Aftermath, EventOutcome
+from routebench.analysis.detours import find_detour
+from routebench.analysis.forwarding import Forwarding, describe_faults
+from routebench.analysis.pairs import Losses
+from routebench.analysis.progress import Progress
+from routebench.record.reader import Record
+
+_MOST_WARNINGS = 3
+
+
+class Attribution:
+    """Each method is called before the judge is given the same record."""
+
+    def __init__(self, header: Record, forwarding: Forwarding) -> None:
+        self._header, self._forwarding = header, forwarding
+        self._timers = timers = header.get("timers")
+        self._wait = max(timers["hold"], timers["forming"]) + timers["spread"] if timers else inf
+        self._chance = Chance(header, forwarding)
+        self._progress = Progress(header, forwarding, self._chance)
+        self.moments: list[Aftermath] = []  # those of events
+        self.owner: Aftermath | None = None  # of the changes now
+        self._calm_since = inf  # with forwarding correct, and no route changed
+        self._looked_at = -inf  # the last calm in which the owner was found unfinished
+        self.unfinished = False  # waiting longer may yet give the last owner its figure
+        self.start_up_cut_short: str | None = None  # why the last start has no figure
+        self._warnings: list[str] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        more = len(self._warnings) - _MOST_WARNINGS
+        return self._warnings[:_MOST_WARNINGS] + [f"and {more} more such events"] * (more > 0)
+
+    def _new(self, now: float) -> Aftermath:
+        return Aftermath(now, self._new_losses(), deadline=now + self._wait)
+
+    def _new_losses(self) -> Losses:
+        return Losses(self._forwarding, once_settled=False)
+
+    def start(self, now: float, router: str) -> None:
+        """A router's first start."""
+        owner = self.owner
+        if owner is None or (owner.events and owner.events[0].at_s < self._header["starts"][router]):
+            self._hand_over(now, owner := self._new(now), "a router started")
+        elif not owner.events:
+            owner.began, owner.deadline = now, now + self._wait
+        owner.links.update(self._forwarding.network.links_of[router])
+        for link in self._forwarding.network.links_of[router]:
+            self._chance.disturb(now, link)
+
+    def event(self, now: float, record: Record) -> None:
+        """An event owns nothing until it is seen to change the network."""
+        if not self.moments or self.moments[-1].events[0].at_s != record["at"]:
+            self.moments.append(self._new(now))
+        moment = self.moments[-1]
+        moment.events.append(EventOutcome(record["at"], record["event"], record["target"], now))
+        unrecorded = self._header.get("unrecorded")
+        if record["event"] == "restart":
+            moment.restart = True
+            self._take_effect(now, self._forwarding.network.links_of.get(record["target"], []), True)
+        elif unrecorded is None or record["at"] in unrecorded:
+            self._take_effect(now, [], False)
+        elif moment is not self.owner:
+            moment.losses.add_cut_off(self._forwarding.cut_off())
+            moment.close(now, converged=True)
+
+    def network_change(self, now: float, record: Record) -> None:
+        if not self.moments:
+            return
+        network, moment, disturbs = self._forwarding.network, self.moments[-1], True
+        if record["kind"] == "port":
+            old = network.ends[record["link"]][record["router"]]
+            new = old.updated(record)
+            disturbs = (old.sends, old.state, old.mtu) != (new.sends, new.state, new.mtu)
+            if self._chance.is_worse(old, new):
+                moment.worsened.add(record["link"])
+        elif record["kind"] == "externals":
+            moment.routers.add(record["router"])
+        self._take_effect(now, network.links_touched_by(record), disturbs)
+
+    def network_changed(self, record: Record) -> None:
+        """Unlike the others, after the judge has the record."""
+        if record["kind"] == "port":
+            self._chance.look_at(record["link"])
+
+    def _take_effect(self, now: float, links: list[int], disturbs: bool) -> None:
+        moment = self.moments[-1]
+        if moment is not self.owner:
+            moment.ended, moment.losses = None, self._new_losses()
+            for event in moment.events:
+                event.convergence_s = None
+            self._hand_over(now, moment, "the next event came")
+        moment.links.update(links)
+        self._calm_since = now if self._timers else inf
+        for link in links if disturbs else ():
+            self._chance.disturb(now, link)
+
+    def _hand_over(self, now: float, successor: Aftermath, why: str) -> None:
+        earlier = self.owner
+        if earlier and self._close(now, why):
+            successor.earlier = earlier
+        self.owner, self.unfinished = successor, False
+
+    def note(self, now: float, record: Record) -> None:
+        if side := self._chance.note(record):
+            self._flap(now, side)
+        if self.owner:
+            self.owner.note(record)
+
+    def route(self, now: float, record: Record) -> None:
+        if self._chance.possible and (side := self._chance.route(record)):
+            self._flap(now, side)
+
+    def route_changed(self, now: float, record: Record) -> None:
+        """Unlike the others, after the judge has the record."""
+        self._progress.route(record)
+        self._calm_since = now
+        if self.owner:
+            self.owner.route_changed(now, record["router"])
+
+    def _flap(self, now: float, side: Side) -> None:
+        owner, link = self.owner, side[0]
+        if not owner or not owner.events or owner.doubt or not self._timers:
+            return
+        if link in owner.worsened:
+            if side in self._chance.dropped:
+                return
+        elif self._is_finished(owner, now):
+            self._close(now, "")
+            return
+        owner.doubt = (
+            f"an adjacency on {self._header['links'][link]['label']} flapped by chance at {now:.6g}s"
+        )
+
+    def _is_finished(self, owner: Aftermath, now: float) -> bool:
+        if not self._forwarding.verdict().correct:
+            return False
+        return not self._timers or now >= owner.deadline or not self._progress.still_to_come(owner, now)
+
+    def elapse(self, start: float, end: float, correct: bool) -> None:
+        """Where routes may change by chance, an event lets go as soon as it is known to be finished."""
+        owner = self.owner
+        if not owner or not owner.events:
+            return
+        owner.losses.elapse(end - start)
+        if not correct:
+            self._calm_since = end
+            return
+        noisy = self._chance.possible if self._timers else self._header["noisy"]
+        calm_at = self._calm_since + self._header["quiet_window"]
+        if not noisy or end < calm_at or owner.worsened:
+            return
+        if not self._timers or end >= owner.deadline:
+            self._close(max(start, calm_at, min(owner.deadline, end) if self._timers else 0.0), "")
+        elif self._chance.likely and self._looked_at != self._calm_since:
+            self._looked_at = self._calm_since
+            if self._is_finished(owner, end):
+                self._close(end, "")
+
+    def finish(self, now: float) -> None:
+        if self.owner:
+            self.unfinished = self._close(now, "the run ended")
+
+    def _close(self, now: float, why: str) -> bool:
+        """Whether the owner's changes may still be coming."""
+        owner, forwarding = self.owner, self._forwarding
+        assert owner
+        self.owner = None
+        correct = forwarding.verdict().correct
+        owner.losses.add_cut_off(forwarding.cut_off())
+        earlier = owner.earlier
+        if earlier and earlier.links <= owner.links and earlier.routers <= owner.routers and earlier.events:
+            earlier = earlier.earlier  # a later word on the same link or router takes its place
+        owner.earlier = earlier if earlier and now < earlier.deadline else None
+        sign = None
+        if self._timers and now < owner.deadline and why:
+            sign = (
+                self._progress.still_to_come(owner, now) if correct else describe_faults(forwarding.faults())
+            )
+        if not owner.events:
+            detour = find_detour(self._header, forwarding) if sign and correct else None
+            self.start_up_cut_short = detour and self._too_soon(why, detour)
+            return sign is not None
+        owner.why_empty = empty = self._why_empty(owner, earlier, sign, why)
+        owner.close(now, converged=correct and not empty)
+        if empty:
+            self._warnings.append(f"{owner} has no convergence_s: {empty}")
+        return sign is not None
+
+    def _too_soon(self, why: str, sign: str) -> str:
+        return f"{why} before it had finished: {sign}, so leave up to {ceil(self._wait)}s after it"
+
+    def _why_empty(
+        self, owner: Aftermath, earlier: Aftermath | None, sign: str | None, why: str
+    ) -> str | None:
+        last = owner.last_change
+        if owner.doubt:
+            return f"{owner.doubt}, and its changes and outage cannot be told from the event's"
+        if owner.worsened and last is not None and last > owner.deadline:
+            return f"routes changed by chance as late as {last:.6g}s, on a link that it made worse"
+        if sign:
+            return self._too_soon(why, sign)
+        if earlier and last is not None and last <= earlier.deadline:
+            return (
+                f"{earlier} had not finished, and their changes and outage cannot be told apart; "
+                f"leave up to {ceil(self._wait)}s between them"
+            )
+        return None
+
+    def detour_at_the_end(self) -> str | None:
+        """Forwarding must be correct. An adjacency that chance has taken away explains a detour."""
+        return None if self._chance.dropped else find_detour(self._header, self._forwarding)

@@ -1,0 +1,74 @@
+"""Finds a route that is longer than the protocol's costs give, or that lacks an equal-cost path.
+
+model/protocol_facts.py says in which labs the costs decide. Only pairs within one area are looked at.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from heapq import heappop, heappush
+
+from routebench.analysis.forwarding import Forwarding
+from routebench.record.reader import Record
+from routebench.record.timeline import Branch
+
+_Hops = defaultdict[str, dict[Branch, float]]  # by router: the cost of each branch that it could take
+_ROUNDING = 1e-6
+
+
+def _hops_by_area(header: Record, forwarding: Forwarding) -> dict[int, _Hops]:
+    network = forwarding.network
+    areas: defaultdict[int, _Hops] = defaultdict(lambda: defaultdict(dict))
+    for link, described in enumerate(header["links"]):
+        ports = described["ports"]
+        speakers = [name for name in network.working_ends(link) if ports[name]["metric"] is not None]
+        for near in speakers:
+            area, cost = ports[near]["area"], network.ends[link][near].cost or ports[near]["metric"]
+            for far in speakers:
+                if far != near and ports[far]["area"] == area:
+                    areas[area][near][link, far] = cost
+    return areas
+
+
+def _distances(target: str, arriving: dict[str, list[tuple[str, float]]]) -> dict[str, float]:
+    distances: dict[str, float] = {}
+    waiting = [(0.0, target)]
+    while waiting:
+        distance, router = heappop(waiting)
+        if router not in distances:
+            distances[router] = distance
+            for near, cost in arriving.get(router, ()):
+                if near not in distances:
+                    heappush(waiting, (distance + cost, near))
+    return distances
+
+
+def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding) -> Iterator[str]:
+    arriving: defaultdict[str, list[tuple[str, float]]] = defaultdict(list)
+    for near, branches in hops.items():
+        for (_, far), cost in branches.items():
+            arriving[far or ""].append((near, cost))
+    for target in (name for name in hops if costs["areas"][name] == area):
+        distances, loopback = _distances(target, arriving), forwarding.loopbacks[target]
+        for source, distance in distances.items():
+            via = forwarding.tables[source].get(loopback)
+            if not via or source == target:
+                continue
+            limit = distance + _ROUNDING
+            best = [hop for hop, cost in hops[source].items() if cost + distances[hop[1] or ""] < limit]
+            if longer := [far for link, far in via if (link, far) not in best]:
+                yield (
+                    f"{source} reaches {target} through {longer[0]}, "
+                    f"on a longer path than the costs give ({distance:g}, through {best[0][1]})"
+                )
+            elif len(via) < min(len(best), costs["max_paths"][source]):
+                missing = next(far for link, far in best if (link, far) not in via)
+                yield f"{source} lacks the equal-cost path to {target} through {missing}"
+
+
+def find_detour(header: Record, forwarding: Forwarding) -> str | None:
+    """The first one, in words. Forwarding must be correct."""
+    if costs := header.get("costs"):
+        for area, hops in _hops_by_area(header, forwarding).items():
+            for detour in _detours_in(area, hops, costs, forwarding):
+                return detour
+    return None

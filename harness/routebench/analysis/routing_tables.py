@@ -1,0 +1,89 @@
+"""Every node's forwarding table, and the longest match in it for each destination."""
+
+from bisect import insort
+from collections import Counter
+from collections.abc import Sequence
+from ipaddress import ip_interface
+
+from routebench.analysis.destinations import Destinations
+from routebench.record.reader import Record
+from routebench.record.timeline import Branch
+from routerd.core.address import Prefix
+
+Via = tuple[Branch, ...]
+
+
+class RoutingTables:
+    def __init__(self, header: Record, names: Sequence[str], destinations: Destinations) -> None:
+        self._destinations = destinations
+        self.of: dict[str, dict[str, Via]] = {name: {} for name in names}
+        self.in_use: dict[str, Counter[Via]] = {name: Counter() for name in names}  # routes with each
+        self._served: dict[str, list[int]] = {}  # by prefix: the destinations within it
+        self._covering: list[list[tuple[int, str]]] = [[] for _ in destinations.all]  # minus length, prefix
+        self._vias: dict[tuple[tuple[object, ...], ...], Via] = {}
+        # Only a lab with its own addresses has destinations on links, and so needs its connected routes.
+        self._connected: dict[tuple[str, str], int] = {}
+        self._on_link: dict[tuple[int, bytes], str] = {}
+        for name, addresses in header.get("addresses", {}).items():
+            for text, link in addresses:
+                if link is not None:
+                    address = ip_interface(text)
+                    self._connected[name, str(address.network)] = link
+                    self._on_link[link, address.ip.packed] = name
+                    self.served_by(str(address.network))
+
+    def served_by(self, text: str) -> list[int]:
+        served = self._served.get(text)
+        if served is None:
+            prefix = Prefix.parse(text)
+            served = self._served[text] = self._destinations.within(prefix)
+            for destination in served:
+                insort(self._covering[destination], (-prefix.length, text))
+        return served
+
+    def set(self, name: str, prefix: str, branches: Sequence[Sequence[object]]) -> bool:
+        """Whether it changed the route. Only link and next hop count, so a change of weight is none."""
+        written = tuple(map(tuple, branches))
+        via = self._vias.get(written)
+        if via is None:
+            distinct = sorted({branch[:2] for branch in written}, key=str)
+            via = self._vias[written] = tuple(distinct)  # type: ignore[arg-type]
+        table, in_use = self.of[name], self.in_use[name]
+        old = table.get(prefix, ())
+        if old == via:
+            return False
+        if old:
+            in_use[old] -= 1
+        if via:
+            table[prefix] = via
+            in_use[via] += 1
+        else:
+            del table[prefix]
+        return True
+
+    def clear(self, name: str) -> None:
+        self.of[name].clear()
+        self.in_use[name].clear()
+
+    def branches_in_use(self, name: str) -> list[Branch]:
+        return list(dict.fromkeys(branch for via in +self.in_use[name] for branch in via))
+
+    def match(self, name: str, destination: int) -> tuple[int, Via]:
+        """The length and the branches of the longest match; -1 and none without a route."""
+        table = self.of[name]
+        for minus_length, text in self._covering[destination]:
+            via = table.get(text)
+            if self._connected:
+                via = self._with_neighbors(via, self._connected.get((name, text)), destination)
+            if via:
+                return -minus_length, via
+        return -1, ()
+
+    def _with_neighbors(self, via: Via | None, connected: int | None, destination: int) -> Via:
+        """A branch with no gateway leads to whoever has the address on its link."""
+        address = self._destinations.all[destination].prefix.network
+        branches = via or (() if connected is None else ((connected, None),))
+        return tuple(
+            (link, self._on_link.get((link, address)) if far is None and link is not None else far)
+            for link, far in branches
+        )

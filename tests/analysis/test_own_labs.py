@@ -1,0 +1,49 @@
+"""Labs with their own addresses, hosts and policies."""
+
+from tests.analysis.script import Script
+
+
+def lab(path, **fields):
+    """The host x is behind router a, and y behind b, which has no loopback. c has IPv6 too, as has a."""
+    script = Script(path, ["ax", "ab", "by", "ac", "bc"])
+    script.records[1:] = [record for record in script.records[1:] if record["router"] in "abc"]
+    script.records[0] |= {
+        "own": True,
+        "routers": {"a": "1.1.1.1/32", "b": None, "c": "3.3.3.3/32"},
+        "starts": dict.fromkeys("abc", 0),
+        "hosts": {"x": {"0.0.0.0/0": [[0, "a"]]}, "y": {"0.0.0.0/0": [[2, "b"]]}},
+        "forwarding": {"a": ["ipv4"], "b": ["ipv4"], "c": ["ipv4"]},
+        "addresses": {
+            "a": [["1.1.1.1/32", None], ["10.0.0.1/24", 0], ["10.0.1.1/24", 1], ["fd00::1/64", 3]],
+            "b": [["10.0.1.2/24", 1], ["10.0.2.1/24", 2]],
+            "c": [["3.3.3.3/32", None], ["fd00::2/64", 3]],
+            "x": [["10.0.0.2/24", 0]],
+            "y": [["10.0.2.2/24", 2]],
+        },
+    } | fields
+    script.route(30, "a", "10.0.2.0/24", "b")  # long after a quiet window, as BGP may
+    script.route(30, "b", "10.0.0.0/24", "a")
+    return script
+
+
+def test_pairs_that_policy_never_allowed_are_left_out_with_a_warning(tmp_path):
+    metrics = lab(tmp_path).measure()
+    assert (metrics.status, metrics.stabilization_s, metrics.outage_s) == ("ok", 30, 0)
+    assert "are not judged, such as b to a at 1.1.1.1" in metrics.warnings[0]
+
+
+def test_a_pair_that_delivered_must_go_on_delivering(tmp_path):
+    script = lab(tmp_path)
+    script.link(50, "ab", "down")
+    assert script.measure().status == "unsettled"
+    for router, prefix, far in (("a", 2, "c"), ("c", 2, "b"), ("b", 0, "c"), ("c", 0, "a")):
+        script.route(52, router, f"10.0.{prefix}.0/24", far)
+    metrics = script.measure()
+    # a and x lose b and y. b loses x, and y loses x; neither ever reached a's loopback.
+    assert (metrics.status, metrics.outage_s, metrics.pairs_hit, metrics.lost_pair_s) == ("ok", 2, 6, 12)
+
+
+def test_a_lab_in_which_nothing_delivers_is_unsettled(tmp_path):
+    addresses = {name: [[f"{number}.0.0.1/32", None]] for number, name in enumerate("abcxy", 1)}
+    metrics = lab(tmp_path, addresses=addresses, forwarding={}, hosts={"x": {}, "y": {}}).measure()
+    assert (metrics.status, metrics.outage_s, metrics.stabilization_s) == ("unsettled", None, None)

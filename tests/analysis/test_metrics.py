@@ -221,3 +221,23 @@ def test_a_change_of_weight_alone_is_no_route_change(tmp_path):
     script = triangle(tmp_path)
     script.add(20, "route", router="a", prefix=script.loopbacks["b"], via=[[0, "b", 7]])
     assert (script.measure().route_changes, script.measure().instability_count) == (6, 0)
+
+
+@pytest.mark.parametrize("tells", [True, False])
+@pytest.mark.parametrize(("flap_at", "expected"), [(21, None), (25, 3)])
+def test_a_flap_by_chance_is_never_part_of_a_convergence(tmp_path, tells, flap_at, expected):
+    script = Script(tmp_path, ["ab", "bc", "ac", "cd"], disorder_s=100)
+    header = with_costs(script).records[0]
+    header["timers"] = {"hold": 4, "forming": 2, "pace": 0.1, "spread": 10}
+    header["links"][3]["ports"]["c"]["loss"] = 0.3
+    header["links"][3]["ends"]["c"] = "eth3"
+    script.routes(1, "ab:b ac:c ad:c ba:a bc:c bd:c ca:a cb:b cd:d da:c db:c dc:c")
+    script.link(20, "ab", "blackhole")
+    script.routes(23, "ab:c ba:c")
+    for t, note, route in ((1, "up", "cd:d"), (flap_at, "down", "cd:"), (27, "up", "cd:d")):
+        if tells:
+            script.note(t, "c", f"neighbor_{note}", interface="eth3")
+        script.routes(t, route)
+    metrics = script.measure()
+    assert metrics.events[0].convergence_s == expected
+    assert ("cd flapped by chance at 21s" in "".join(metrics.warnings)) == (expected is None)

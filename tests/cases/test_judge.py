@@ -43,14 +43,14 @@ def test_flaps_elsewhere_leave_a_figure_as_it_is_or_empty_with_the_reason():
         "protocol": "eigrp",
         "profile": "fast",
         "duration": "80s",
-        "repeat": 8,
+        "repeat": 4,
         "events": [{"at": "30s", "link": ["a", "b"], "do": "blackhole"}],
     }
     found = runs(scenario)
     for run in found:
         figure = run.events[0].convergence_s
         assert warned(run, "no convergence_s", "chance") if figure is None else 2 < figure < 3.1
-    assert {run.events[0].convergence_s is None for run in found} == {True, False}
+    assert any(run.adjacency_losses > 2 for run in found)
 
 
 def test_cut_short():

@@ -78,8 +78,8 @@ class Packets:
                 since, until = flow.undelivered[-1]
                 if delivered and until == inf:
                     flow.undelivered[-1] = (since, t)
-                elif not delivered and until != inf:
-                    flow.undelivered.append((t, inf))
+                elif until != inf:  # any change may catch a packet that is on its way
+                    flow.undelivered.append((t, t if delivered else inf))
                 if delivered and t < flow.described["stop"]:
                     flow.causes.update(dict.fromkeys(self._causes(flow, destination or 0)))
 

@@ -137,7 +137,10 @@ _TABLE = (
         smallest_change=_TIMING_NOISE_S,
     ),
     Metric(
-        "pairs_cut_off", lambda run: run.losses.pairs_cut_off, lambda event: event.pairs_cut_off, smallest_change=0.5
+        "pairs_cut_off",
+        lambda run: run.losses.pairs_cut_off,
+        lambda event: event.pairs_cut_off,
+        smallest_change=0.5,
     ),
     Metric("first_correct_s", lambda run: run.activities.first_correct, never_is_worst=True),
     # These are not in the timeline: run/execute.py times them.

@@ -81,6 +81,7 @@ class Replay:
         self.activities: Activities = Activities(header["quiet_window"])
         self._not_started = dict(sorted(header["starts"].items(), key=lambda start: start[1]))
         self._latest_due = -1.0  # the latest scheduled start that has come
+        self._stagger_s = 0.0  # how much later a start may come, and be part of the same start-up
         self._moment = 0.0  # the scheduled time of the latest event or start
         self._all_settled = False
         self._warn_of_overlap = False
@@ -137,12 +138,15 @@ class Replay:
     def _first_start(self, router: str) -> None:
         self._begin_moment(due := self._not_started.pop(router))
         self._latest_due = max(self._latest_due, due)
+        self._stagger_s = self._header.get("stagger_s", 0.0)
         self._attribution.start(self._now, router)
         self.activities.start(self._now)
         if not self._not_started:
             self.last_start, self._warn_of_overlap = self._now, True
 
     def _begin_event(self, record: Record) -> None:
+        if self._stagger_s and self._not_started:  # whoever starts after an event is a late starter
+            self._stagger_s, self._network_changed = 0.0, True
         self._judge()
         self._begin_moment(record["at"])
         if self._warn_of_overlap and self.activities.starting_up:
@@ -159,7 +163,7 @@ class Replay:
             return
         forwarding = self._forwarding
         # Routers that are due together start up together, though a kernel releases them one by one.
-        none_is_late = next(iter(self._not_started.values()), inf) > self._latest_due
+        none_is_late = next(iter(self._not_started.values()), inf) > self._latest_due + self._stagger_s
         self._correct = forwarding.verdict().correct and none_is_late
         if self._correct and forwarding.starting_up:
             forwarding.settle()

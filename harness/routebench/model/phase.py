@@ -35,6 +35,12 @@ def _period(router: RouterPlan) -> float:
     return max(periods, default=_UNKNOWN_PERIOD_S)
 
 
+def longest_stagger(plan: Plan) -> float:
+    """By how much the phase may have put off a router's start."""
+    shifted = plan.events and plan.seed != AS_STARTED_SEED
+    return max((_period(each) for each in plan.routers if shifted and each.impl != BUILTIN), default=0.0)
+
+
 def _share(seed: int, router: RouterPlan, moment: int) -> float:
     """From 0 to 1, and independent between routers. Each ten seeds in a row cover the tenths once each."""
     block, place = divmod(seed - 1, _STRATA)

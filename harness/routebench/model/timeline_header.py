@@ -8,6 +8,7 @@ from heapq import nlargest
 from itertools import pairwise
 from typing import Any
 
+from routebench.model.phase import longest_stagger
 from routebench.model.plan import Impairment, LinkEvent, Plan, Port
 from routebench.model.protocol_facts import Speaker, facts_of, longest_timers, speakers
 from routerd.core.address import Prefix, address_size
@@ -161,6 +162,7 @@ def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
         "offered": _offered(plan),
         "flight_s": _flight_s(plan),
         "static_neighbors": plan.static_neighbors,
+        "stagger_s": longest_stagger(plan),
         "unrecorded": _unrecorded(plan),
         "obstacles": list(plan.obstacles),
         **(_routing(plan, every) if every else {}),

@@ -118,14 +118,14 @@ class _Figure:
         )
         return Change(cell, f"{metric}, {event}" if event else metric, old, new, verdict, basis)
 
-    def _gap_needed(self) -> tuple[float, float]:
+    def _gap_needed(self, lower: Values) -> tuple[float, float]:
         """Between the two sides' nearest runs; and the part of it that the timers explain."""
         runs = min(len(self.old), len(self.new))
         # If nothing changed, both sides have the same noise. If something did, it may have added some.
         reach = min(noise.reach(self.was.metric, self.was.event) for noise in self.noises)
         share = max(_SMALLEST_SHARE_OF_SINGLE_RUNS / runs, _SMALLEST_SHARE)
         floor = (self.smallest or 0) * max(_SINGLE_RUN_MARGIN / runs, 1)
-        return max(reach / sqrt(runs), floor, share * min(self.old.max(), self.new.max())), reach
+        return max(reach / sqrt(runs), floor, share * lower.max()), reach
 
     def beyond_the_timers(self) -> Change | None:
         failing = [side == (1 if self.was.metric == _UNSETTLED else inf) for side in (self.old, self.new)]
@@ -136,16 +136,15 @@ class _Figure:
             basis = "none on one side" if self.was.metric == _UNSETTLED else f"never in {old}, then {new}"
             return self.change(bool(failing[1].any()), basis)
         if self.was.metric != _UNSETTLED and not fewer:
-            needed, _ = self._gap_needed()
             for low, high in ((self.old, self.new), (self.new, self.old)):
-                if high.min() - low.max() > needed:
+                if high.min() - low.max() > self._gap_needed(low)[0]:
                     return self.change(high is self.new, "more than the timers explain")
         return None
 
     def visible_beyond_the_timers(self) -> float:
-        needed, reach = self._gap_needed()
-        spread = max(np.ptp(side) for side in (self.old, self.new))
-        return needed + (reach if min(len(self.old), len(self.new)) == 1 else float(spread))
+        needed, reach = self._gap_needed(self.old)
+        spread = float(np.ptp(self.reached))
+        return needed + (max(reach, spread) if min(len(self.old), len(self.new)) == 1 else spread)
 
 
 def _judge(figures: Sequence[_Figure], old: _Side, new: _Side, comparison: Comparison) -> None:

@@ -11,11 +11,12 @@ PACKAGES_netns := $(LAB_PACKAGES)
 PACKAGES_mininet := $(LAB_PACKAGES) mininet net-tools
 PACKAGES_docker := $(LAB_PACKAGES) debootstrap
 TEST_PACKAGES := tshark chromium
-PEER_PACKAGES := frr bird2 mininet net-tools
+PEER_PACKAGES := frr bird2 babeld mininet net-tools
 KERNEL_TEST_PACKAGES := $(LAB_PACKAGES) $(PEER_PACKAGES) debootstrap tshark tcpdump iputils-ping ethtool procps
+NEWEST_ROUTERS := .cache/newest-routers
 
 .DEFAULT_GOAL := help
-.PHONY: help setup demo test test-kernel test-slow lint kernel-test-setup
+.PHONY: help setup demo test test-kernel test-slow lint kernel-test-setup newest-routers
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -45,6 +46,11 @@ test: .venv/installed-dev ## The tests that need no lab; FULL=1 runs every seed
 
 kernel-test-setup: .venv/installed-dev
 	@scripts/install-packages $(KERNEL_TEST_PACKAGES)
+	@scripts/unpack-newest-routers $(NEWEST_ROUTERS) || [ "$$CI" != true ]
+
+newest-routers: ## Unpack Debian 13's FRR 10 and BIRD 3 into .cache, installing nothing
+	@scripts/unpack-newest-routers $(NEWEST_ROUTERS)
+	@echo "To use them: export ROUTEBENCH_FRR=$(abspath $(NEWEST_ROUTERS)) ROUTEBENCH_BIRD=$(abspath $(NEWEST_ROUTERS))"
 
 test-kernel: kernel-test-setup ## The tests that build labs, with FRR, BIRD, Mininet and Docker
 	$(BIN)/pytest -q -n 2 -m 'kernel and not slow'

@@ -14,7 +14,9 @@ from routebench.backends.docker import image, owners
 from routebench.backends.docker.engine import connected
 from tests.backends.labs import ROOT, containers, examples, live, ready, shell
 from tests.cli.command import routebench
+from tests.interop.labs import eventually, wrong_loopbacks
 from tests.kernel.labs import wait_for
+from tests.support import require_command
 
 pytestmark = pytest.mark.kernel
 
@@ -118,3 +120,17 @@ def test_an_installed_wheel_builds_the_same_image(client, tmp_path):
     path, name = shell(script, tmp_path).split()
     assert Path(path).is_relative_to(tmp_path)
     assert name == image.ensure_image(client)
+
+
+def test_frr_and_bird_are_processes_of_their_containers(client, tmp_path):
+    require_command("zebra")
+    require_command("bird")
+    routers = {"r1": {"impl": "frr"}, "r2": {"impl": "bird"}}
+    with live("docker", {"topology": "line2", "protocol": "rip", "routers": routers}, tmp_path) as lab:
+        eventually(lambda: wrong_loopbacks(lab))
+        for each in containers(lab.folder):
+            router = each["Labels"][owners.ROUTER]
+            program = {"r1": "zebra", "r2": "bird"}[router]
+            assert program in lab.spawn(router, ["sh", "-c", "cat /proc/[0-9]*/comm"])(30).output.split()
+            assert f"/{program} " in str(client.api.top(each["Id"])["Processes"])
+    assert not containers(lab.folder)

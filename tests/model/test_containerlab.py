@@ -1,14 +1,18 @@
 import json
+import os
 import shlex
+import subprocess
+import sys
 
 import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+from routebench.errors import InputError
 from routebench.model.describe import convert_file
 from routebench.model.document import Where
 from routebench.model.formats.clab import substitute
-from routerd.configfile import parse_config
+from routerd.configfile import from_variables, parse_config
 from tests.model.helpers import ends, names, plan_of, refusal, write
 from tests.simulation import simulate
 from tests.support import shared_path
@@ -162,3 +166,21 @@ def test_an_export_warns_of_what_the_lab_will_not_do(tmp_path):
     warnings = "\n".join(convert_file(write(tmp_path, json.dumps(AWKWARD)), "clab")[1])
     for remark in ("'host' to r4", "rb-lan1", "no rate, loss or delay to: no-007#1", "start of: no"):
         assert remark in warnings
+
+
+def test_a_large_export_starts_and_pulls_nothing(tmp_path):
+    def export(externals):
+        topology = {"routers": {"r1": {"externals": externals}, "r2": {}}, "links": [{"ends": ["r1", "r2"]}]}
+        return YAML(typ="safe").load(convert_file(write(tmp_path, json.dumps(topology)), "clab")[0])[
+            "topology"
+        ]
+
+    lab = export(2000)
+    assert lab["kinds"]["linux"]["image-pull-policy"] == "Never"
+    variables = lab["nodes"]["r1"]["env"]
+    assert len(variables) > 1 and len(parse_config(from_variables(variables), "r1").externals) == 2000
+    subprocess.run(
+        [sys.executable, "-m", "routerd.linux.main", "--check"], env=os.environ | variables, check=True
+    )
+    with pytest.raises(InputError, match="give it fewer externals"):
+        export(20_000)

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from routebench.analysis.metrics import METRICS
 from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS
-from routebench.model.protocols import PROTOCOLS
+from routebench.model.protocols import OTHER, PROTOCOLS
 from routebench.record.columns import EVENT_METRICS, RUN_METRICS
 from routerd import sections
 
@@ -18,7 +18,7 @@ def test_every_column_has_a_metric_that_measures_it():
 def test_every_protocol_has_its_hold_time_and_a_speaker_in_each_of_its_families():
     for name, protocol in PROTOCOLS.items():
         assert getattr(import_module(sections.SECTIONS[name]).Settings(), protocol.hold_setting) > 0
-        for family in protocol.families:
+        for family in protocol.families if name != OTHER else ():
             assert any(name in each.speaks[family] for each in IMPLEMENTATIONS.values())
 
 

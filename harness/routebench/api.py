@@ -78,6 +78,7 @@ def run_scenario(
     resume: bool = False,
     scheduler: str | None = None,
     clock: str | None = None,
+    allow_commands: bool = False,
 ) -> Results:
     """Do what `routebench run` does. With `check`, it raises where that command exits with 1."""
     loaded = load_scenario(as_source(scenario), as_overrides(overrides))
@@ -88,6 +89,7 @@ def run_scenario(
         backend=backend,
         seed=seed,
         repeat=repeat,
+        allow_commands=allow_commands,
         clock=clock,
     )
     folder = run_sweep(

@@ -13,6 +13,7 @@ import typer
 from typer import Argument, Option
 
 from routebench.arguments import link_target
+from routebench.cli.run_options import IMPL_HELP, AllowCommandsFlag
 from routebench.errors import InputError, InvalidMeasurementError, NotConvergedError, RoutebenchError
 from routebench.live import control
 
@@ -71,7 +72,8 @@ def up(
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="A scenario or topology: a file or a name.")],
     name: Annotated[str | None, Option(metavar="LAB", help="Default: the scenario's.")] = None,
     protocol: Annotated[str | None, Option(metavar="P", help="rip, ospf, eigrp or dopt.")] = None,
-    impl: Annotated[str | None, Option(metavar="I", help="builtin, frr or bird.")] = None,
+    impl: Annotated[str | None, Option(metavar="I", help=IMPL_HELP)] = None,
+    allow_commands: AllowCommandsFlag = False,
     backend: Annotated[Literal["netns", "mininet", "docker"], Option(help="Where it lives.")] = "netns",
     seed: Annotated[int | None, Option(metavar="N")] = None,
     overrides: Annotated[
@@ -81,7 +83,8 @@ def up(
     wait: Annotated[bool, Option(help="Return only when forwarding is correct.")] = True,
 ) -> None:
     """Start a lab, and leave it running."""
-    options = {"protocol": protocol, "impl": impl, "backend": backend, "seed": seed}
+    options: dict[str, Any] = {"protocol": protocol, "impl": impl, "backend": backend, "seed": seed}
+    options |= {"allow_commands": allow_commands}
     request = {"scenario": scenario, "overrides": overrides or [], "options": options}
     started = _start_server(request | {"name": name, "out": out and str(out)})
     _warn(started["warnings"])

@@ -17,6 +17,11 @@ from routebench.model.protocols import PROTOCOLS
 if TYPE_CHECKING:
     from routebench.model.scenario import Scenario
 
+IMPL_HELP = f"{', '.join(IMPLEMENTATIONS)}, babeld, or a file that describes a daemon."
+AllowCommandsFlag = Annotated[
+    bool, Option("--allow-commands", help="Let a daemon's description run its program.")
+]
+
 
 def split_words(options: list[str] | None) -> list[str] | None:
     return [word.strip() for option in options for word in option.split(",")] if options else None
@@ -25,7 +30,8 @@ def split_words(options: list[str] | None) -> list[str] | None:
 @dataclass(frozen=True)
 class RunOptions:
     protocol: Annotated[list[str] | None, Option(metavar="P,..", help=f"{', '.join(PROTOCOLS)}.")] = None
-    impl: Annotated[list[str] | None, Option(metavar="I,..", help=f"{', '.join(IMPLEMENTATIONS)}.")] = None
+    impl: Annotated[list[str] | None, Option(metavar="I,..", help=IMPL_HELP)] = None
+    allow_commands: AllowCommandsFlag = False
     backend: Annotated[Literal["netns", "mininet", "docker", "sim"], Option(help="Where labs live.")] = (
         "netns"
     )
@@ -72,6 +78,7 @@ class RunOptions:
             "speedup": self.speedup,
             "clock": self.clock,
             "pcap": self.pcap,
+            "allow_commands": self.allow_commands,
         }
 
     def for_running(self) -> dict[str, Any]:

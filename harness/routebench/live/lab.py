@@ -35,10 +35,17 @@ class Lab:
         overrides: Mapping[str, Any] | None = None,
         out: str | os.PathLike[str] | None = None,
         wait: bool = True,
+        allow_commands: bool = False,
     ) -> None:
         source, settings = as_source(scenario), as_overrides(overrides)
         self._planner = LivePlanner(
-            source, settings, backend=backend, protocol=protocol, impl=impl, seed=seed
+            source,
+            settings,
+            backend=backend,
+            protocol=protocol,
+            impl=impl,
+            seed=seed,
+            allow_commands=allow_commands,
         )
         self._out = None if out is None else Path(out)
         self._wait = wait

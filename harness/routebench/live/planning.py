@@ -9,7 +9,8 @@ from typing import Any
 from routebench.backends.base import load_backend
 from routebench.errors import InputError
 from routebench.model import limits
-from routebench.model.document import Where, adopt
+from routebench.model.description_file import protocols_of
+from routebench.model.document import Where, adopt, placed_in
 from routebench.model.overrides import Assignment
 from routebench.model.plan import Plan
 from routebench.model.planner import plan_runs
@@ -46,6 +47,7 @@ class LivePlanner:
         protocol: str | None,
         impl: str | None,
         seed: int | None,
+        allow_commands: bool = False,
         clock: str | None = None,
     ) -> None:
         if backend == "sim":
@@ -63,18 +65,22 @@ class LivePlanner:
                     f"{scenario.source}: a live lab runs one {key}, and this names {', '.join(named)}; "
                     f"choose one, as with --{key} {named[0]}"
                 )
+        with placed_in(point.data):
+            if (spoken := protocols_of(scenario, point)) != point.spec.protocol:
+                point.data.put("protocol", spoken[0], Where("--impl"))
         # The point's data holds its topology, so no file is read again.
         self._scenario = replace(
             scenario, data=point.data, overrides=(), axes=(), warnings=tuple(point.warnings)
         )
         self._backend = backend
+        self._allow_commands = allow_commands
         self._events: list[Mapping[str, Any]] = []
         self.plan = self._plan(self._events)
 
     def _plan(self, events: Sequence[Mapping[str, Any]]) -> Plan:
         scenario = replace(self._scenario, overrides=(_assignment("events", events, "the live lab"),))
-        (plan,) = plan_runs(scenario, backend=self._backend)
-        if not events or events[-1]["do"] == "set":
+        (plan,) = plan_runs(scenario, backend=self._backend, allow_commands=self._allow_commands)
+        if not events or events[-1]["do"] in ("set", "withdraw", "announce"):
             load_backend(plan.backend).require(plan)
         return plan
 

@@ -10,7 +10,7 @@ from routebench.errors import InputError
 from routebench.model.document import Where
 from routerd.core.text import TextError, decode_text
 
-Kind = Literal["scenarios", "topologies"]
+Kind = Literal["scenarios", "topologies", "daemons"]
 
 _PACKED = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")

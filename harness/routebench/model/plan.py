@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from routebench.model.description import Description
 from routerd.core.address import Address, Family, InterfaceAddress, Prefix
 from routerd.core.config import Profile, RouterConfig
 
 BackendName = Literal["netns", "mininet", "docker", "sim"]
 ClockName = Literal["real", "virtual"]
-ImplName = str  # a key of implementations.IMPLEMENTATIONS
+ImplName = str  # a key of implementations.IMPLEMENTATIONS, or the name of a description
 LinkAction = Literal["down", "blackhole", "up", "set", "shutdown"]
 RouterAction = Literal["fail", "recover", "stop", "start", "restart"]
 ExternalsAction = Literal["withdraw", "announce"]
@@ -85,6 +86,7 @@ class RouterPlan:
     ports: tuple[Port, ...]  # on links; not the station's gateway
     config: RouterConfig  # its interfaces are `lo`, the ports and the station's gateway
     station: Station | None = None
+    description: Description | None = None  # where `impl` is a described daemon
     new_periods: tuple[float, ...] = ()  # when its periodic timers begin afresh; see phase.py
 
     @property
@@ -166,6 +168,7 @@ class Plan:
     swept: Mapping[str, Any] = field(default_factory=dict)  # key -> value, as written
     resolved: Mapping[str, Any] = field(default_factory=dict)  # this run as a scenario; JSON, no secrets
     warnings: tuple[str, ...] = ()
+    allow_commands: bool = False  # the user lets descriptions run their programs; no file can set it
     obstacles: tuple[str, ...] = ()  # why routing or delivery cannot work, where the scenario shows it
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import Any, cast, get_args
 from routebench.errors import InputError
 from routebench.model import limits
 from routebench.model.clocks import check_clock
+from routebench.model.description_file import check_description, check_names, protocols_of, with_description
 from routebench.model.document import Where, adopt, message_at, native, placed_in
 from routebench.model.events import EventPlanner, plan_events
 from routebench.model.fitting import fit_to_protocol
@@ -17,7 +18,7 @@ from routebench.model.obstacles import find_obstacles
 from routebench.model.overrides import Assignment
 from routebench.model.phase import AS_STARTED_SEED, Phases
 from routebench.model.plan import BackendName, Event, LinkEvent, Plan, RouterPlan
-from routebench.model.protocols import PROTOCOLS
+from routebench.model.protocols import OTHER, PROTOCOLS
 from routebench.model.routers import Draft, draft_routers, validate
 from routebench.model.scenario import Point, Scenario
 from routebench.model.schema import FORMAT, EventSpec, parse
@@ -35,6 +36,7 @@ def plan_runs(
     speedup: float | None = None,
     clock: str | None = None,
     pcap: bool = False,
+    allow_commands: bool = False,
 ) -> list[Plan]:
     """An argument that is not None wins over the scenario's key. Every run is checked first."""
     if backend not in get_args(BackendName):
@@ -58,7 +60,7 @@ def plan_runs(
     for point in points:
         with placed_in(point.data):
             planned = _plan_point(scenario, point, cast(BackendName, backend), pcap, passed)
-            firsts = list(map(fit_to_protocol, planned))
+            firsts = [replace(fit_to_protocol(plan), allow_commands=allow_commands) for plan in planned]
             for first in firsts:
                 check_clock(first)
             externals = sum(len(router.config.externals) for router in firsts[0].routers)
@@ -134,9 +136,10 @@ def _plan_point(
     written = redact(
         native({key: value for key, value in point.data.items() if key not in ("sweep", "repeat")})
     )
-    for protocol in spec.protocol:
+    check_names(point)
+    for protocol in protocols_of(scenario, point):
         for impl in spec.impl if "impl" in spec.model_fields_set else [default_implementation(protocol)]:
-            routers = tuple(draft.finish(protocol, impl) for draft in drafts)
+            routers = tuple(with_description(point, draft, draft.finish(protocol, impl)) for draft in drafts)
             for draft, router in zip(drafts, routers, strict=True):
                 _check_support(point, draft, router, backend)
                 validate(point, draft, router.config, passed)
@@ -146,7 +149,9 @@ def _plan_point(
             yield Plan(
                 scenario=scenario.name,
                 protocol=protocol,
-                impl="+".join(name for name in IMPLEMENTATIONS if name in present),
+                impl="+".join(
+                    name for name in dict.fromkeys([*IMPLEMENTATIONS, *sorted(present)]) if name in present
+                ),
                 backend=backend,
                 family=spec.family,
                 profile=spec.profile,
@@ -200,6 +205,11 @@ def _check_support(point: Point, draft: Draft, router: RouterPlan, backend: Back
             f"use family: {families[0]}, or leave {protocol} out",
         )
     place = draft.layers.places.get("impl", ("impl",))
+    if router.description:
+        check_description(router.description, point, protocol, backend, place)
+        return
+    if protocol == OTHER:
+        raise SettingError(place, f"only a described daemon speaks {OTHER}; give its file with --impl")
     speaks = IMPLEMENTATIONS[impl].speaks
     spoken = speaks[spec.family]
     if protocol not in spoken:

@@ -9,6 +9,8 @@ from routerd import sections
 from routerd.core.address import Family
 from routerd.core.config import InterfaceConfig, RouterConfig
 
+OTHER = "other"  # any protocol that the table lacks; only a described daemon speaks it
+
 
 @dataclass(frozen=True)
 class RoutingProtocol:
@@ -29,6 +31,7 @@ PROTOCOLS = {
         RoutingProtocol("isis", "hold", (), settings_module="routebench.model.settings.isis"),
         RoutingProtocol("bgp", "hold", (), settings_module="routebench.model.settings.bgp"),
         RoutingProtocol("babel", "hold", (0x10006,), settings_module="routebench.model.settings.babel"),
+        RoutingProtocol(OTHER, "hold", (), settings_module="routebench.model.settings.other"),
     )
 }
 sections.SECTIONS.update(

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from routebench.model import limits
 from routebench.model.document import TEXT_KEYS, Plain, as_text, native, scalar
-from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS
+from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS, named_descriptions
 from routebench.model.plan import ClockName, ExternalsAction, LinkAction, RouterAction
 from routebench.model.protocols import PROTOCOLS
 from routerd.core.address import Family
@@ -93,6 +93,15 @@ def _one_of(choices: Collection[str]) -> BeforeValidator:
         return str(word)
 
     return BeforeValidator(check)
+
+
+def _impl(value: Any) -> str:
+    word = as_text(_single(value, f"one of {', '.join(IMPLEMENTATIONS)}, or a description's path"))
+    if word in IMPLEMENTATIONS or word.endswith((".yaml", ".yml")):
+        return word
+    if word not in (choices := [*IMPLEMENTATIONS, *named_descriptions()]):
+        raise ValueError(f"{word!r} is not a choice here; {suggest(word, choices)}")
+    return word
 
 
 def _switch(value: Any) -> bool:
@@ -189,7 +198,7 @@ Cost = Annotated[int, _whole(1, 65535)]
 Mtu = Annotated[int, _whole(576, 65535)]
 Priority = Annotated[int, _whole(0, 255)]
 Seed = Annotated[int, _whole(0, 2**63 - 1)]
-Impl = Annotated[str, _one_of(IMPLEMENTATIONS)]
+Impl = Annotated[str, BeforeValidator(_impl)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 ByEnd = Annotated[dict[str, T], BeforeValidator(_by_end)]
 QueueUnit = Literal["packets", "bytes"]

@@ -98,4 +98,6 @@ class Driver(Protocol):
 
 
 def load_driver(name: ImplName) -> Driver:
-    return cast(Driver, import_module(IMPLEMENTATIONS[name].driver))
+    """Any name that the table lacks is a described daemon's."""
+    known = IMPLEMENTATIONS.get(name)
+    return cast(Driver, import_module(known.driver if known else "routebench.routers.command"))

@@ -15,7 +15,8 @@ from pathlib import Path
 
 from routebench.errors import PrerequisiteError
 
-_FOLDERS = ("/usr/local/sbin", "/usr/sbin", "/sbin", "/usr/lib/frr", "/usr/libexec/frr")
+_FOLDERS = ("/usr/local/sbin", "/usr/sbin", "/sbin")
+_FRR_FOLDERS = ("/usr/lib/frr", "/usr/libexec/frr")
 _FOLDERS_OF_A_SYSTEM = (*_FOLDERS, "/usr/local/bin", "/usr/bin", "/bin")
 _ANSWER_WITHIN_S = 30.0
 _THIS_MACHINE = Path("/")
@@ -56,10 +57,11 @@ class Installation:
         if zebra:
             beside = str(Path(zebra).with_name(program))
             return beside if os.access(self.root / beside.lstrip("/"), os.X_OK) else None
+        own = _FRR_FOLDERS if self.package == "frr" else ()
         if self.root == _THIS_MACHINE:
-            found = shutil.which(program, path=os.pathsep.join([*os.get_exec_path(), *_FOLDERS]))
+            found = shutil.which(program, path=os.pathsep.join([*os.get_exec_path(), *_FOLDERS, *own]))
             return found and os.path.realpath(found)
-        paths = (f"{folder}/{program}" for folder in _FOLDERS_OF_A_SYSTEM)
+        paths = (f"{folder}/{program}" for folder in (*_FOLDERS_OF_A_SYSTEM, *own))
         return next((path for path in paths if os.access(f"{self.root}{path}", os.X_OK)), None)
 
     def program(self, name: str) -> str:

@@ -66,6 +66,7 @@ def fresh_path(scenario: str) -> Path:
 
 def _fingerprint(plan: Plan) -> str:
     identity = [plan.resolved, plan.protocol, plan.impl, plan.backend, plan.seed, plan.speedup, plan.pcap]
+    identity += sorted({router.description.digest for router in plan.routers if router.description})
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
 
 

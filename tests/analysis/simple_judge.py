@@ -5,10 +5,21 @@ It shares no code with the real one, and takes the lab from the plan, not from t
 
 import json
 from dataclasses import dataclass, field
+from functools import cache
 from ipaddress import ip_network
 from itertools import groupby, pairwise, permutations
 
 import networkx as nx
+
+
+@cache
+def holds(route, destination):
+    return ip_network(destination)[-1] in ip_network(route)
+
+
+@cache
+def length_of(prefix):
+    return ip_network(prefix).prefixlen
 
 
 @dataclass
@@ -61,19 +72,19 @@ class SimpleJudge:
             for port in plan.port.values()
         }
         self.withdrawn, self.started, self.settled = set(), set(), set()
-        self.owners = {ip_network(str(router.loopback)): router.name for router in plan.routers}
+        self.owners = {str(router.loopback): router.name for router in plan.routers}
         for router in plan.routers:
             if router.station:
-                self.owners[ip_network(str(router.station.port.address.prefix))] = router.name
+                self.owners[str(router.station.port.address.prefix)] = router.name
         self.externals = {}
         for router in plan.routers:
             for external in router.config.externals:
-                self.externals.setdefault(ip_network(str(external.prefix)), set()).add(router.name)
+                self.externals.setdefault(str(external.prefix), set()).add(router.name)
 
     def take(self, record):
         kind, name = record["kind"], record.get("router")
         if kind == "route" and self.state[name] != "failed":
-            via, prefix = {tuple(branch) for branch in record["via"]}, ip_network(record["prefix"])
+            via, prefix = {tuple(branch) for branch in record["via"]}, record["prefix"]
             changed = self.tables[name].pop(prefix, set()) != via
             if via:
                 self.tables[name][prefix] = via
@@ -109,21 +120,21 @@ class SimpleJudge:
     def offers(self, prefix):
         """(announcer, length), for all that offer the destination."""
         if prefix in self.owners:
-            return [(self.owners[prefix], prefix.prefixlen)]
+            return [(self.owners[prefix], length_of(prefix))]
         return [
-            (name, other.prefixlen)
+            (name, length_of(other))
             for other, names in self.externals.items()
             for name in names - self.withdrawn
-            if prefix[-1] in other
+            if holds(other, prefix)
         ]
 
     def fates(self, router, prefix, connected, path=()):
         """What may become of a packet to the last address of the prefix."""
-        matches = [each for each in self.tables[router] if prefix[-1] in each]
-        route = max(matches, key=lambda each: each.prefixlen, default=None)
+        matches = [each for each in self.tables[router] if holds(each, prefix)]
+        route = max(matches, key=length_of, default=None)
         offers = self.offers(prefix)
         better = [length for name, length in offers if name in connected.get(router, set()) & self.settled]
-        needed = max([route.prefixlen if route else 0, *better])
+        needed = max([length_of(route) if route else 0, *better])
         if self.state[router] != "failed" and any(name == router and n >= needed for name, n in offers):
             return {"delivered"}
         if router in path:

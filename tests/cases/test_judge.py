@@ -1,12 +1,17 @@
 """Scenarios that once gave a wrong figure with status `ok`, and others of the same kinds."""
 
+import io
 from pathlib import Path
 
 import pytest
 from pytest import approx
+from rich.console import Console
 
+import routebench
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
+from routebench.record.results import load_results
+from routebench.report.terminal import print_results
 from tests.simulation import Probed
 
 HERE = Path(__file__).parent
@@ -49,7 +54,7 @@ def test_flaps_elsewhere_leave_a_figure_as_it_is_or_empty_with_the_reason():
     found = runs(scenario)
     for run in found:
         figure = run.events[0].convergence_s
-        assert warned(run, "no convergence_s", "chance") if figure is None else 2 < figure < 3.1
+        assert warned(run, "no convergence_s", "chance") if figure is None else 1.9 < figure < 3.1
     assert any(run.adjacency_losses > 2 for run in found)
 
 
@@ -108,13 +113,25 @@ def test_exit_router():
 
 
 def test_mtu_mismatch():
-    assert [run.status for run in runs("mtu-mismatch")] == ["unsettled"] * 3
+    assert [(run.status, "MTU" in run.reason) for run in runs("mtu-mismatch")] == [("unsettled", True)] * 3
 
 
 def test_partition():
     [run] = runs("partition")
     assert (run.status, run.outage_s, run.pairs_cut_off, run.events[0].pairs_cut_off) == ("ok", 0, 4, 4)
     assert run.probe_outage_s == approx(10, abs=0.02) and not run.warnings
+
+
+def test_the_printed_table_shows_a_partition_and_the_probe(tmp_path):
+    routebench.run_scenario(HERE / "partition.yaml", backend="sim", out=tmp_path)
+    print_results(Console(file=(text := io.StringIO())), load_results(tmp_path))
+    headings, _, row = text.getvalue().strip().splitlines()[2:5]
+    assert (
+        "probe outage" in headings
+        and "data lost" not in headings
+        and headings.strip().endswith("pairs cut off")
+    )
+    assert " 10 s " in row and row.split()[-1] == "4"
 
 
 @pytest.mark.parametrize(

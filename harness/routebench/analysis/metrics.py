@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from routebench.analysis.convergence import EventOutcome
@@ -26,6 +26,7 @@ class Metric:
     of_event: Callable[[EventOutcome], Figure] | None = None
     title: str | None = None  # on the report's page
     heading: str | None = None  # in the printed table
+    printed: Literal["always", "if measured", "if above 0"] = "always"
     # An empty value means "longer than the run", and ranks above every other. Leaving it out would flatter
     # the protocol that fails most often.
     never_is_worst: bool = False
@@ -85,12 +86,20 @@ _TABLE = (
         lambda run: run.once_correct(run.packets.worst_gap_s(probe=True)),
         lambda event: event.probe_outage_s,
         title="Probe outage",
+        heading="probe outage",
+        printed="if measured",
         smallest_change=_TIMING_NOISE_S,
     ),
     Metric("traffic_gap_s", lambda run: run.once_correct(run.packets.worst_gap_s(probe=False))),
     Metric("offered_packets", lambda run: run.packets.data_packets("offered")),
     Metric("delivered_packets", lambda run: run.packets.data_packets("delivered")),
-    Metric("lost_packets", lambda run: run.packets.lost_packets, title="Data packets lost"),
+    Metric(
+        "lost_packets",
+        lambda run: run.packets.lost_packets,
+        title="Data packets lost",
+        heading="data lost",
+        printed="if measured",
+    ),
     Metric("route_changes", lambda run: run.route_changes),
     Metric(
         "control_packets",
@@ -140,6 +149,8 @@ _TABLE = (
         "pairs_cut_off",
         lambda run: run.losses.pairs_cut_off,
         lambda event: event.pairs_cut_off,
+        heading="pairs cut off",
+        printed="if above 0",
         smallest_change=0.5,
     ),
     Metric("first_correct_s", lambda run: run.activities.first_correct, never_is_worst=True),

@@ -1,7 +1,7 @@
 """Results as tables in the terminal. Users' text is printed as text, never as markup."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from routebench.record.results import Results
 from routebench.report.cells import Cell, event_columns
 from routebench.report.wording import format_statuses, format_value, provenance
 
-_HEADINGS = {metric.column: metric.heading for metric in METRICS.values() if metric.heading}
 _MOST_EVENT_COLUMNS = 5
 _MOST_REMARKS = 10
 _WIDTH_OF_A_PIPE = 250
@@ -43,6 +42,21 @@ def _median(metric: str, of: Sequence[Sample]) -> str:
     return f"{text} ({figures['empty']} empty)" if 0 < figures["empty"] < len(values) else text
 
 
+def _headings(cells: Collection[dict[str, Sample]]) -> dict[str, str]:
+    headings = {}
+    for column, metric in METRICS.items():
+        if metric.heading:
+            values = np.concatenate([of[column].values for of in cells])
+            printed = {
+                "always": True,
+                "if measured": not np.isnan(values).all(),
+                "if above 0": bool((np.isfinite(values) & (values > 0)).any()),
+            }
+            if printed[metric.printed]:
+                headings[column] = metric.heading
+    return headings
+
+
 def print_results(console: Console, results: Results) -> None:
     whole: defaultdict[tuple[str, ...], dict[str, Sample]] = defaultdict(dict)
     after_events: list[Sample] = []
@@ -52,6 +66,7 @@ def print_results(console: Console, results: Results) -> None:
         elif sample.metric == "convergence_s":
             after_events.append(sample)
     keys = results.cell_keys
+    headings = _headings(whole.values())
     medians = "; medians" if len(results.runs) > len(whole) else ""
     console.print(
         Text(f"\n{results.runs['scenario'].iloc[0]}: {provenance(results)}{medians}\n", style="bold")
@@ -60,11 +75,11 @@ def print_results(console: Console, results: Results) -> None:
         [
             *cell,
             format_statuses(of["outage_s"].statuses),
-            *(_median(metric, [of[metric]]) for metric in _HEADINGS),
+            *(_median(metric, [of[metric]]) for metric in headings),
         ]
         for cell, of in whole.items()
     )
-    print_table(console, [*keys, "status", *_HEADINGS.values()], rows, len(keys) + 1)
+    print_table(console, [*keys, "status", *headings.values()], rows, len(keys) + 1)
     if after_events:
         _print_convergence(console, keys, after_events)
         _print_quiet_waits(console, whole, after_events)

@@ -30,6 +30,8 @@ class Timekeeper:
 
     housekeeping_s = 0.1  # between two rounds of it
     sample_s = 1.0
+    disorder_s = 5.0  # how late a record may reach the timeline
+    tending_s = inf  # between two looks at a daemon that loads, where housekeeping is too rare for that
 
     def start(self) -> None:
         """Before the lab's first child that keeps time."""

@@ -35,7 +35,6 @@ from routebench.record.timeline import Branch, TimelineWriter
 from routebench.routers.base import Daemon, Fleet, load_driver
 
 # Real seconds.
-DISORDER_S = 5.0
 _TRANSITION_POLL_S = 0.002
 # Around an event, housekeeping waits and leaves the CPU to the routers.
 _DEFER_BEFORE_S, _DEFER_AFTER_S = 0.05, 0.2
@@ -65,7 +64,7 @@ class Lab:
         self._outcome = Outcome()
         self._cleanup = ExitStack()
         self._timeline = TimelineWriter(
-            folder / TIMELINE_FILE, timeline_header(plan, DISORDER_S * plan.speedup)
+            folder / TIMELINE_FILE, timeline_header(plan, self._keeper.disorder_s * plan.speedup)
         )
         self._supervisors: dict[str, Supervisor] = {}
         self._daemons: dict[str, Daemon] = {}
@@ -76,7 +75,7 @@ class Lab:
         self._agenda: deque[tuple[float, Event | RouterPlan | _NewPeriod]] = deque()
         self._housekeeping_due = self._sample_due = inf
         self._last_event = -inf
-        self._load_ahead_s = max(_LEAST_LOAD_AHEAD_S, 3 * self._keeper.housekeeping_s)
+        self._load_ahead_s = _LEAST_LOAD_AHEAD_S
         self._damage: list[str] = []
         self.running = False
 
@@ -190,10 +189,24 @@ class Lab:
             if now >= self._housekeeping_due + (_LONGEST_DEFERRAL_S if near_event else 0):
                 self._do_housekeeping()
             pause = _TRANSITION_POLL_S if busy else self._keeper.housekeeping_s
+            if self._keeper.tending_s < self._keeper.housekeeping_s:
+                pause = min(pause, self._tend_daemons())
             wake = min(now + pause, due - _PREPARE_S if due <= end else end)
             with system.urgently(_PRIORITY), self._keeper.idle(interruptible=wake_on is not None):
                 if poller.poll(max(0.0, wake - time.monotonic()) * 1000):
                     return
+
+    def _tend_daemons(self) -> float:
+        """Load those that will soon be wanted. Returns how long they can now be left alone."""
+        t, pause = self.now(), inf
+        for supervisor in self._supervisors.values():
+            if supervisor.phase == "absent":
+                supervisor.load_ahead(t, until=t + self._load_ahead_s)
+                pause = min(pause, supervisor.next_release(t) - self._load_ahead_s - t)
+            if supervisor.phase == "loading":
+                supervisor.advance()
+                pause = 0.0
+        return max(pause, self._keeper.tending_s)
 
     def _apply_due_entries(self) -> None:
         at, entries = self._agenda[0][0], []

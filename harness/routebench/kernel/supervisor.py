@@ -4,6 +4,7 @@ import errno
 import os
 import time
 from contextlib import suppress
+from math import inf
 from typing import Literal, assert_never
 
 from routebench.errors import LabError
@@ -92,9 +93,12 @@ class Supervisor:
         self._enter("loading")
         self.daemon.load()
 
+    def next_release(self, now: float) -> float:
+        return min((release for release in self._releases if release >= now), default=inf)
+
     def load_ahead(self, now: float, until: float) -> None:
         """Not sooner, since loading takes CPU from the routers that are converging on the failure."""
-        if self.phase == "absent" and any(now <= release <= until for release in self._releases):
+        if self.phase == "absent" and self.next_release(now) <= until:
             self.load()
 
     def start(self, due: float | None) -> None:

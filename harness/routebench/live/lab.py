@@ -35,6 +35,7 @@ class Lab:
         overrides: Mapping[str, Any] | None = None,
         out: str | os.PathLike[str] | None = None,
         wait: bool = True,
+        clock: str | None = None,
         allow_commands: bool = False,
     ) -> None:
         source, settings = as_source(scenario), as_overrides(overrides)
@@ -45,6 +46,7 @@ class Lab:
             protocol=protocol,
             impl=impl,
             seed=seed,
+            clock=clock,
             allow_commands=allow_commands,
         )
         self._out = None if out is None else Path(out)

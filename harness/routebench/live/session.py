@@ -32,6 +32,7 @@ from routerd.core.address import format_address
 from routerd.core.settings import suggest
 
 _LOOK_EVERY_S = 0.25  # real; a look takes CPU from the routers, and no figure depends on when it is taken
+_LOOKS_A_QUIET_WINDOW = 4
 _LEAST_TIMEOUT_S = 60.0
 _SILENCES_A_TIMEOUT = 4
 
@@ -214,6 +215,13 @@ class Session:
         """Where routes change by chance, a run too stops at the first quiet window."""
         return self.plan.quiet_window if reading.noisy and reading.answered else self.silence
 
+    def _let_time_pass(self) -> None:
+        """Between calls the virtual clock keeps pace with real time; it skips only while it is waited on."""
+        if self.plan.clock == "virtual":
+            self._call("wait", self._call("now") + self.plan.quiet_window / _LOOKS_A_QUIET_WINDOW)
+        else:
+            time.sleep(_LOOK_EVERY_S)
+
     def settle(self, timeout: float | None = None, quiet: float | None = None) -> Reading:
         """Wait until the protocol has finished, and nothing has changed for `quiet`, on top of `timeout`."""
         for name, value in (("timeout", timeout), ("quiet", quiet)):
@@ -224,7 +232,7 @@ class Session:
         last_start = max(router.start for router in self.plan.routers)
         deadline = max(self._call("now"), last_start) + timeout
         while True:
-            time.sleep(_LOOK_EVERY_S)
+            self._let_time_pass()
             reading = self._read()
             metrics = reading.metrics
             correct = metrics.status != "unsettled" and metrics.outage_s is not None  # all have started

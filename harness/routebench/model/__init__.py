@@ -7,6 +7,7 @@ Planning  layers.py, addressing.py, links.py, routers.py, flows.py, events.py ->
           conditions.py follows what events make of each port
           obstacles/ finds why routing cannot work; phase.py makes each seed a sample of the timers' phase
           description_file.py reads a daemon's description into description.py
+          clocks.py says which plans the virtual clock can run
 Recording timeline_header.py, protocol_facts.py
 Printing  describe.py, yaml_writer.py
 

@@ -8,7 +8,7 @@ from typing import Any
 
 # As in messages.h.
 CHANNEL_FD, LIBRARY_FD, EBPF_TIME_FD = 1000, 1001, 1002
-_CPU_TIME, _THREAD_COUNT = 5, 6
+_CPU_TIME, _THREAD_COUNT = 6, 7
 _IS_WITNESS, _HEARS_KERNEL = 2, 4
 
 _library: Any = None  # once this process has joined; its forks join too

@@ -20,7 +20,7 @@ from routebench.routers.process import CLOCK_LIBRARY
 from routerd.linux.sys.ebpf import bpf
 from routerd.linux.sys.ebpf.programs import LAB_TIME_VARIABLE
 
-_MOST_SAMPLES, _LONGEST_SAMPLE_S = 240, 5.0
+_MOST_SAMPLES, _LONGEST_SAMPLE_S = 120, 10.0
 _KERNEL_WORK_S = 0.002  # real
 _AUDIT_ATTEMPTS = 200
 _TOLERATED_TCP_LAG = 0.1
@@ -84,10 +84,12 @@ def _has_threads_outside(pid: int) -> bool:
 class VirtualTimekeeper(Timekeeper):
     """For a process that the client has started with the library preloaded."""
 
-    housekeeping_s = 1.0  # it takes no time, but the real time that it costs would limit the speed
+    tending_s = 0.05
 
     def __init__(self, plan: Plan, clock: Clock, health: Health) -> None:
-        self.sample_s = min(max(plan.duration // _MOST_SAMPLES, 1.0), _LONGEST_SAMPLE_S)
+        # Housekeeping takes no time here, but the real time that it costs would limit the speed.
+        self.housekeeping_s = self.sample_s = min(max(plan.duration // _MOST_SAMPLES, 1.0), _LONGEST_SAMPLE_S)
+        self.disorder_s += 2 * self.housekeeping_s
         self._clock = clock
         self._health = health
         self._figures = _Figures.from_buffer(mmap.mmap(-1, mmap.PAGESIZE))

@@ -41,16 +41,17 @@ enum verb {
 	// These end the turn. The answer begins the next.
 	YIELD,  // until `number`
 	WAIT,   // until `number`, or until one of its descriptors is ready
+	STOP,   // it is about to stop itself by SIGSTOP, until SIGCONT
 	LEAVE,  // the thread ends, and gets no answer
 	// These are answered at once.
-	HELLO,         // carries the epoll that mirrors what it waits for; `number` is its pid, as it sees it
+	HELLO,         // carries the epoll that mirrors what it waits for
 	ARRIVAL_TIME,  // of a packet that the kernel stamped `number`, by the real wall clock
 	CPU_TIME,      // that was charged to the process `number`
 	THREAD_COUNT,  // how many threads of the process `number` are on the clock
 	// These have no answer.
 	SPAWN,    // carries the scheduler's end of a new thread's channel
 	WAKE,     // the thread `number`
-	SIGNAL,   // wake the process `number`, or all if that is not positive
+	SIGNAL,   // wake those to whom kill(2) sends for the pid `number`
 	MISSED,   // it woke for its deadline, and found something that should have woken it sooner
 	ESCAPED,  // `number` is an `enum escape`
 };
@@ -72,13 +73,14 @@ struct request {
 	int64_t time;
 	int64_t acted_at;  // when it last did what another may notice; 0 if not in this turn
 	int64_t cpu;       // charged since its last request
+	int64_t cpu_clock; // its reading, which the scheduler keeps through an exec
 	int64_t number;
 };
 
 struct answer {
 	int64_t time;
 	int64_t horizon;     // no other thread is due before this
-	int64_t wall_offset;
+	int64_t wall_offset, cpu_clock;
 	int64_t number;      // for a new turn, whether it was woken; for HELLO, its id
 };
 

@@ -109,7 +109,7 @@ static void after_signal(int number, pid_t pid, int pidfd)
 
 	if (number == SIGKILL && pidfd >= 0)
 		REAL(poll)(&(struct pollfd){pidfd, POLLIN}, 1, LONGEST_DEATH_MS);
-	else
+	if (number != SIGKILL || pidfd < 0 || pid < 0)
 		tell(SIGNAL, pid);
 	self->acted_at = self->time;
 }
@@ -128,14 +128,23 @@ PUBLIC int kill(pid_t pid, int number)
 {
 	if (!on_clock() || !number)
 		return REAL(kill)(pid, number);
+	if (number == SIGSTOP && pid == getpid() && !threads->next) {
+		stop_process();
+		return 0;
+	}
 	begin_acting();
-	int pidfd = REAL(syscall)(SYS_pidfd_open, pid, 0), result = REAL(kill)(pid, number), error = errno;
+	int pidfd = REAL(syscall)(SYS_pidfd_open, abs(pid), 0), result = REAL(kill)(pid, number), error = errno;
 
 	if (!result)
 		after_signal(number, pid, pidfd);
 	REAL(close)(pidfd);
 	errno = error;
 	return result;
+}
+
+PUBLIC int killpg(pid_t group, int number)
+{
+	return group < 0 ? (errno = EINVAL, -1) : kill(-group, number);
 }
 
 PUBLIC int pthread_kill(pthread_t handle, int number)

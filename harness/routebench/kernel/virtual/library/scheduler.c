@@ -20,16 +20,16 @@ struct figures {
 
 struct process {
 	struct process *next;
-	int pid, inner_pid, parent, pidfd, threads;
+	int pid, parent, pidfd, threads;
 	int64_t cpu;
 };
 
 struct thread {
 	int id, channel, mirror, flags, spawner;
 	int place;  // in the queue, or -1
-	bool waits, woken;
+	bool waits, woken, stopped;
 	struct process *process;  // unknown until its HELLO
-	int64_t time, due, order;
+	int64_t time, due, order, cpu_clock;
 };
 
 enum { TURNS_REMEMBERED = 1 << 18, EVENTS_A_READ = 256 };
@@ -97,9 +97,32 @@ static void dequeue(struct thread *thread)
 	thread->place = -1;
 }
 
+// Whether a thread of the process is in one of these states, as proc_pid_stat(5) names them.
+static bool has_state(int pid, const char *states)
+{
+	char path[64], text[512];
+	bool found = false;
+
+	snprintf(path, sizeof path, "/proc/%d/task", pid);
+	DIR *tasks = opendir(path);
+	for (struct dirent *task; tasks && !found && (task = readdir(tasks));) {
+		snprintf(path, sizeof path, "/proc/%d/task/%d/stat", pid, atoi(task->d_name));
+		int file = open(path, O_RDONLY);
+		if (file < 0)
+			continue;
+		text[later(read(file, text, sizeof text - 1), 0)] = 0;
+		close(file);
+		char *name_end = strrchr(text, ')');
+		found = name_end && strchr(states, name_end[2]);
+	}
+	if (tasks)
+		closedir(tasks);
+	return found;
+}
+
 static void wake(struct thread *thread, int64_t time)
 {
-	if (!thread->waits)
+	if (!thread->waits || (thread->stopped = thread->stopped && has_state(thread->process->pid, "T")))
 		return;
 	thread->woken = true;
 	if (thread->flags & IS_WITNESS) {
@@ -175,7 +198,7 @@ static void add_thread(int channel, int spawner, int64_t time)
 	enqueue(thread, time);
 }
 
-static void greet(struct thread *thread, int mirror, int pid, int inner_pid)
+static void greet(struct thread *thread, int mirror, int pid)
 {
 	unwatch(thread->mirror);  // that of the program before an exec
 	watch(thread->mirror = mirror, EPOLLIN | EPOLLET, thread->id, false);
@@ -185,7 +208,7 @@ static void greet(struct thread *thread, int mirror, int pid, int inner_pid)
 	if (!(thread->process = process_with(pid))) {
 		struct process *process = allocated(malloc(sizeof *process));
 
-		*process = (struct process){processes, pid, inner_pid, thread->spawner};
+		*process = (struct process){processes, pid, thread->spawner};
 		process->pidfd = syscall(SYS_pidfd_open, pid, 0);
 		thread->process = processes = process;
 	}
@@ -249,7 +272,7 @@ static void wake_process(int64_t pid, int64_t time)
 	for (int id = 0; id < thread_slots; id++) {
 		struct process *process = threads[id] ? threads[id]->process : NULL;
 
-		if (process && (pid <= 0 || process->pid == pid || process->inner_pid == pid))
+		if (process && (pid == 0 || pid == -1 || (pid > 0 ? process->pid : -getpgid(process->pid)) == pid))
 			wake(threads[id], time);
 	}
 }
@@ -341,28 +364,6 @@ static int64_t arrival_time(int64_t real_wall)
 
 // A turn.
 
-static bool is_asleep(int pid)
-{
-	char path[64], text[512];
-	bool asleep = true;
-
-	snprintf(path, sizeof path, "/proc/%d/task", pid);
-	DIR *tasks = opendir(path);
-	for (struct dirent *task; tasks && asleep && (task = readdir(tasks));) {
-		snprintf(path, sizeof path, "/proc/%d/task/%d/stat", pid, atoi(task->d_name));
-		int file = open(path, O_RDONLY);
-		if (file < 0)
-			continue;
-		text[later(read(file, text, sizeof text - 1), 0)] = 0;
-		close(file);
-		char *name_end = strrchr(text, ')');
-		asleep = !name_end || (name_end[2] != 'R' && name_end[2] != 'D');
-	}
-	if (tasks)
-		closedir(tasks);
-	return asleep;
-}
-
 struct vigil {
 	int looks, asleep;
 	int64_t first_cpu;
@@ -379,7 +380,7 @@ static enum escape look_at(const struct thread *thread, struct vigil *vigil)
 		vigil->first_cpu = real_time(cpu_clock);
 	if (thread->flags & IS_TOOL)
 		return 0;
-	if ((vigil->asleep += is_asleep(thread->process->pid)) >= LOOKS_AT_A_SLEEPER)
+	if ((vigil->asleep += !has_state(thread->process->pid, "RD")) >= LOOKS_AT_A_SLEEPER)
 		return BLOCKED;
 	return real_time(cpu_clock) - vigil->first_cpu > LONGEST_TURN ? SPINNING : 0;
 }
@@ -402,14 +403,14 @@ static ssize_t receive(const struct thread *thread, struct request *request, int
 
 static void answer(const struct thread *thread, int64_t number)
 {
-	struct answer answer = {thread->time, queued ? queue[0]->due : NEVER, wall_offset, number};
+	struct answer answer = {thread->time, queued ? queue[0]->due : NEVER, wall_offset, thread->cpu_clock, number};
 
 	send(thread->channel, &answer, sizeof answer, MSG_NOSIGNAL | MSG_DONTWAIT);
 }
 
 static void end_turn(struct thread *thread, const struct request *request)
 {
-	thread->waits = request->verb == WAIT;
+	thread->waits = request->verb != YIELD;
 	thread->woken = false;
 	enqueue(thread, later(request->number, thread->time));
 	if (request->acted_at)
@@ -427,7 +428,15 @@ static bool obey(struct thread *thread, const struct request *request, int fd, i
 	set_flags(thread, request->flags);
 	if (thread->process)
 		thread->process->cpu += request->cpu;
+	if (request->verb != HELLO)
+		thread->cpu_clock = request->cpu_clock;
 	switch ((enum verb)request->verb) {
+	case STOP:
+		while (thread->process && has_state(thread->process->pid, "RD"))
+			usleep(50);
+		thread->stopped = thread->process;
+		end_turn(thread, request);
+		return false;
 	case YIELD:
 	case WAIT:
 		end_turn(thread, request);
@@ -438,7 +447,7 @@ static bool obey(struct thread *thread, const struct request *request, int fd, i
 		collect(request->time, true, NULL);
 		return false;
 	case HELLO:
-		greet(thread, fd, pid, request->number);
+		greet(thread, fd, pid);
 		answer(thread, thread->id);
 		break;
 	case ARRIVAL_TIME:

@@ -18,6 +18,7 @@ void enter_library(void)
 	if (!(self->flags & IS_TOOL)) {
 		int64_t used = real_time(CLOCK_THREAD_CPUTIME_ID) - self->cpu_reading;
 
+		self->cpu_reading += used;
 		self->time += used;
 		self->unreported_cpu += used;
 	}
@@ -40,7 +41,8 @@ int64_t time_now(void)
 static void send_request(enum verb verb, int64_t number, int fd)
 {
 	_Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof fd)] = {0};
-	struct request request = {verb, self->flags, self->time, self->acted_at, self->unreported_cpu, number};
+	int64_t cpu_clock = self->flags & IS_TOOL ? real_time(CLOCK_THREAD_CPUTIME_ID) : self->cpu_reading;
+	struct request request = {verb, self->flags, self->time, self->acted_at, self->unreported_cpu, cpu_clock, number};
 	struct iovec body = {&request, sizeof request};
 	struct msghdr message = {NULL, 0, &body, 1};
 
@@ -57,7 +59,7 @@ static void send_request(enum verb verb, int64_t number, int fd)
 			give_up("the virtual clock cannot be reached\n");
 }
 
-static int64_t receive_answer(void)
+static struct answer receive_answer(void)
 {
 	struct answer answer;
 	long size;
@@ -68,7 +70,7 @@ static int64_t receive_answer(void)
 	self->time = answer.time;
 	self->horizon = answer.horizon;
 	wall_offset = answer.wall_offset;
-	return answer.number;
+	return answer;
 }
 
 void tell(enum verb verb, int64_t number)
@@ -80,7 +82,7 @@ void tell(enum verb verb, int64_t number)
 int64_t ask(enum verb verb, int64_t number)
 {
 	send_request(verb, number, -1);
-	return receive_answer();
+	return receive_answer().number;
 }
 
 // Returns in its next turn, and says whether it was woken. The caller has blocked all signals, since a
@@ -92,6 +94,20 @@ bool end_turn(enum verb verb, int64_t until)
 	self->acted_at = 0;
 	self->flags &= ~HAS_READ;
 	return woken;
+}
+
+// Returns in its first turn after SIGCONT.
+void stop_process(void)
+{
+	IN_LIBRARY;
+	sigset_t all, before;
+
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, &before);
+	send_request(STOP, NEVER, -1);
+	REAL(kill)(getpid(), SIGSTOP);
+	receive_answer();
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
 // Let every thread that is due before this one's time run. Returns whether any may have.
@@ -159,10 +175,13 @@ void join_clock(struct thread *thread, bool has_turn)
 		receive_answer();
 	self->handle = pthread_self();
 	self->mirror = moved_up(epoll_create1(EPOLL_CLOEXEC));
-	send_request(HELLO, getpid(), self->mirror);
-	self->id = receive_answer();
+	send_request(HELLO, 0, self->mirror);
+	struct answer answer = receive_answer();
+	self->id = answer.number;
 	self->acted_at = self->time;  // exec has closed descriptors
 	leave_library();
+	if (has_turn)  // loading the program took time too
+		self->cpu_reading = answer.cpu_clock;
 }
 
 void release_thread(struct thread *thread)

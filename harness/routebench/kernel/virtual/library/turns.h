@@ -32,6 +32,7 @@ int64_t time_now(void);
 void tell(enum verb verb, int64_t number);
 int64_t ask(enum verb verb, int64_t number);
 bool end_turn(enum verb verb, int64_t until);
+void stop_process(void);
 bool catch_up(void);
 void begin_acting(void);
 void end_acting(void);

@@ -1,16 +1,17 @@
 """The report, in Chromium."""
 
+import re
+import shutil
+
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from routebench.analysis.published import set_beside
 from routebench.record.results import load_results
 from routebench.report.files import write_report
-from tests.runs import run_scenario
-from tests.support import require_command
+from tests.report.folders import reported
 
-PATIENCE_MS = 120_000  # Playwright's own 5 s and 30 s are too short for a loaded machine
 ODD = "</script><img src=x onerror=alert(1)>$x^{$"
 SCENARIO = {
     "name": "<b>bold</b>",
@@ -26,69 +27,155 @@ SCENARIO = {
     "sweep": {"link_defaults.delay": ["1ms", "5ms"]},
     "repeat": 2,
 }
+PHONE = 390
+# Every label of the page's own drawings and of its pictures that covers another, or leaves its drawing.
+OVERPRINTED = """() => {
+  const drawings = [...document.querySelectorAll("svg")];
+  for (const image of document.images) {
+    const bytes = Uint8Array.from(atob(image.currentSrc.split(",")[1]), (letter) => letter.charCodeAt(0));
+    const svg = new DOMParser().parseFromString(new TextDecoder().decode(bytes), "image/svg+xml");
+    drawings.push(document.body.appendChild(svg.documentElement));
+  }
+  return drawings.flatMap((svg) => {
+    const frame = svg.getBoundingClientRect();
+    const labels = [...svg.querySelectorAll("text")]
+      .map((text) => [text.textContent, text.getBoundingClientRect()]);
+    const across = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left);
+    const down = (a, b) => Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
+    return labels.filter(([, a], at) => across(a, frame) < a.width - 2
+      || labels.slice(0, at).some(([, b]) => across(a, b) > 1 && down(a, b) > 3)).map(([text]) => text);
+  });
+}"""
 
 
 @pytest.fixture(scope="module")
-def report(tmp_path_factory):
-    runs = run_scenario(SCENARIO, tmp_path_factory.mktemp("report"), backend="sim")
-    return write_report(load_results(runs[0].folder.parents[1]))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = require_command("chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser, report):
-    page = browser.new_context(offline=True).new_page()
-    page.set_default_timeout(PATIENCE_MS)
-    surprises = []
-    page.on("pageerror", lambda error: surprises.append(error))
-    page.on("console", lambda message: surprises.append(message.text))
-    page.on("request", lambda request: request.url == report.as_uri() or surprises.append(request.url))
-    page.goto(report.as_uri())
-    yield page
-    assert not surprises
+def sweep(tmp_path_factory):
+    return reported(SCENARIO, tmp_path_factory.mktemp("report"))
 
 
 def click_moment(page, lane, t):
-    track = page.locator(".track").nth(lane)
-    track.click(position={"x": track.bounding_box()["width"] * t / 40, "y": 10})
+    page.locator("#timelines").scroll_into_view_if_needed()
+    box = page.locator(".track").nth(lane).bounding_box()
+    page.mouse.click(box["x"] + box["width"] * t / 40, box["y"] + 10)
 
 
-def test_it_leads_with_the_comparison_and_names_stay_text(page):
+def column(page, table, number):
+    return page.locator(f"#{table} tbody td:nth-child({number})").all_inner_texts()
+
+
+def assert_readable(page, width):
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    shrunk = "[...document.images].filter((image) => image.width < 0.95 * image.naturalWidth).length"
+    assert page.evaluate(shrunk) == 0
+    assert page.evaluate(OVERPRINTED) == []
+
+
+def test_it_leads_with_what_happened_and_names_stay_text(open_page, sweep):
+    page = open_page(sweep)
     expect(page.locator("h1")).to_have_text("<b>bold</b>")
     expect(page.locator("#provenance")).to_contain_text("SIMULATED")
+    expect(page.locator("h2").first).to_have_text("What happened")
+    expect(page.locator("#stories dd").first).to_contain_text(f"Link {ODD}-a went silent at 10 s")
     expect(page.locator("#comparison tbody tr")).to_have_count(4)
-    expect(page.locator("#topology text").last).to_have_text(ODD)
+    assert ODD in page.locator("#topology text").all_text_contents()
     pictures = page.evaluate("[...document.images].map((image) => [image.alt, image.naturalWidth > 0])")
     assert pictures == [["sweep", True], ["over-time", True], ["phases", True]]
 
 
-def test_a_moment_shows_who_could_not_reach_whom(page):
+def test_a_moment_shows_who_could_not_reach_whom(open_page, sweep):
+    page = open_page(sweep)
     click_moment(page, 0, 15)
-    expect(page.locator("#moment li")).to_have_text([f"a cannot reach {ODD}", f"{ODD} cannot reach a"])
-    expect(page.locator("#topology .pair")).to_have_count(2)
+    assert set(page.locator("#pair option").all_text_contents()) == {
+        f"a cannot reach {ODD}",
+        f"{ODD} cannot reach a",
+    }
     expect(page.locator("#topology .link.blackhole")).to_have_count(1)
     click_moment(page, 1, 20)
     expect(page.locator("#moment")).to_contain_text("Forwarding is correct")
     page.keyboard.press("ArrowLeft")
     expect(page.locator("#moment")).to_contain_text("cannot reach")
-
-
-def test_another_sweep_point_can_be_chosen(page):
     page.select_option("#point", "link_defaults.delay = 1ms")
     expect(page.locator("#moment")).to_contain_text("001-rip")
 
 
-def test_plots_are_saved_and_say_where_they_come_from(report):
+def test_it_opens_on_the_worst_fault_with_one_path_and_zooms_to_a_millisecond(open_page, two_failures):
+    page = open_page(two_failures)
+    expect(page.locator("#fault option:checked")).to_contain_text(re.compile(r"10 s: .*black hole for 3\."))
+    source, *_, destination = page.locator("#pair option:checked").text_content().split()
+    hops = page.locator("#hops li").all_text_contents()
+    assert len(hops) == page.locator("#topology .hop").count() == 2
+    assert hops[0].startswith(f"{source} sends it to ") and source != destination
+    assert hops[1] == f"{hops[0].split()[-1]} sends it onto r4-r1, where it is lost"
+    page.click("#zoom-fault")
+    shares = page.locator(".period.blackhole").first.bounding_box(), page.locator(".track").bounding_box()
+    assert shares[0]["width"] / shares[1]["width"] == pytest.approx(2 / 3, abs=0.02)
+    for _ in range(7):
+        page.locator("#timelines").press("+")
+    expect(page.locator("#window")).to_have_text("1 ms from 9.9995 s")
+    assert_readable(page, 1280)
+    page.click("#zoom-whole")
+    expect(page.locator("#window")).to_have_text("20 s from 0 s")
+    box = page.locator(".track").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 4, box["y"] + 5)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 5)
+    page.mouse.up()
+    expect(page.locator("#window")).to_have_text(re.compile(r"(5|4\.99|5\.01) s from (5|4\.99)"))
+
+
+def test_a_swept_event_has_one_column_which_sorts(open_page, two_failures):
+    page = open_page(two_failures)
+    expect(page.locator("#convergence th")).to_have_text(["events.0.link", "blackhole at 10s"])
+    slowest_first = two_failures.events.sort_values("convergence_s", ascending=False)["target"].tolist()
+    page.click("#convergence th.number")
+    assert column(page, "convergence", 1) == slowest_first
+    page.click("#convergence th.number")
+    assert column(page, "convergence", 1) == slowest_first[::-1]
+    assert "runs" not in page.locator("#comparison th").all_text_contents()
+    expect(page.locator("#comparison-note")).to_contain_text("In every row: runs ok")
+
+
+@pytest.mark.parametrize("width", [1280, PHONE])
+def test_it_fits_the_screen_and_no_label_covers_another(open_page, sweep, two_failures, width):
+    for results in (sweep, two_failures):
+        assert_readable(open_page(results, width), width)
+
+
+def test_what_never_worked_ranks_worst(open_page, tmp_path):
+    scenario = {"topology": "line3", "protocol": "ospf", "profile": "fast", "duration": "10s"}
+    results = reported(scenario | {"sweep": {"link_defaults.loss": ["0%", "99.9%", "1%"]}}, tmp_path)
+    page = open_page(results)
+    page.locator("#comparison th", has_text="Outage").click()
+    assert column(page, "comparison", 1)[0] == "99.9%"
+    expect(page.locator("#comparison tbody tr").first).to_contain_text("never worked")
+    assert "never worked" in (results.folder / "plots/sweep.svg").read_text()
+
+
+def test_an_interrupted_sweep_says_so(open_page, two_failures, tmp_path):
+    folder = shutil.copytree(two_failures.folder, tmp_path / "cut")
+    for table in (folder / "runs.csv", folder / "events.csv"):
+        table.write_text("".join(table.read_text().splitlines(keepends=True)[:3]))
+    write_report(results := load_results(folder))
+    expect(open_page(results).locator("#shortfall")).to_contain_text("only 2 of 4 runs finished")
+    assert "INCOMPLETE" in (folder / "plots/sweep.svg").read_text()
+
+
+@pytest.mark.slow
+def test_a_hundred_routers_are_readable(open_page, tmp_path):
+    links = [{"ends": [f"r{n}", f"r{n + step}"]} for n in range(100) for step in (1, 10) if n + step < 100]
+    scenario = {"topology": {"links": links}, "protocol": "eigrp", "profile": "fast", "duration": "12s"}
+    results = reported(scenario | {"events": [{"at": 6, "router": "r44", "do": "fail"}]}, tmp_path)
+    for width in (1280, PHONE):
+        page = open_page(results, width)
+        expect(page.locator("#topology .router")).to_have_count(100)
+        assert 0 < page.locator("#topology .hop").count() <= page.locator("#hops li").count()
+        assert_readable(page, width)
+
+
+def test_plots_are_saved_and_say_where_they_come_from(sweep):
     for name in ("sweep", "timeline", "over-time", "phases"):
-        assert (report.parent / "plots" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        assert "SIMULATED" in (report.parent / "plots" / f"{name}.svg").read_text()
+        assert (sweep.folder / "plots" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert "SIMULATED" in (sweep.folder / "plots" / f"{name}.svg").read_text()
 
 
 def test_published_figures_meet_their_own_cells(tmp_path):

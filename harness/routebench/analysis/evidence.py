@@ -46,6 +46,7 @@ class Evidence:
     applied_s: float
     until_s: float  # the end of their convergence
     uses_bfd: bool
+    correct_before: bool
     detections: list[Detection] = field(default_factory=list)  # each end's first
     first_change: Change | None = None
     last_change: Change | None = None
@@ -65,7 +66,7 @@ class Evidence:
 def _how_noticed(note: Record) -> str | None:
     reason = note["fields"].get("reason", "")
     if note["name"] == "neighbor_down":
-        return "bfd" if reason == "bfd" else _TIMERS.get(reason, "neighbor_down")
+        return "bfd" if "bfd" in reason.lower() else _TIMERS.get(reason, "neighbor_down")
     if note["name"] == "carrier" and not note["fields"]["up"]:  # a link that returns waits for a neighbour
         return "carrier"
     return "neighbor_up" if note["name"] == "neighbor_up" else None
@@ -122,7 +123,8 @@ class _Gatherer:
                 return
             took = self._convergence_s[at]
             until = inf if took is None else self._now + took + _ROUNDING_S
-            self._open = self.found[at] = Evidence(self._now, until, self._uses_bfd)
+            correct = self._forwarding.verdict().correct
+            self._open = self.found[at] = Evidence(self._now, until, self._uses_bfd, correct)
         for link in self._links:
             if event["target"] == link["label"] or event["target"] in link["ends"]:
                 self._near.update(end for end in link["ends"].items() if end[0] != event["target"])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,20 @@ _MOST_CHANGES = 10_000
 _RATE_BINS = 120
 _SNAPSHOT_PAIRS = 60_000  # over all snapshots
 _MOST_SNAPSHOTS = 150
-_MOST_PAIRS_SHOWN = 200
+_MOST_PAIRS_TRACED = 300
+_MOST_PAIRS_SHOWN = 30
+_HAPPENINGS = ("event", "link", "port", "router", "externals")
+_WORST_FIRST = ("loop", "blackhole", "stale")
 
 Series = list[tuple[float, float, float]]  # the start and end of each interval, and the mean rate in it
+
+
+class WrongPair(NamedTuple):
+    source: str
+    destination: str
+    fault: str  # loop, blackhole or stale
+    path: list[str]  # from the source along a branch that fails; a loop ends with the router that comes twice
+    dead_link: int | None  # where the last router sends the packet, if it has a route
 
 
 @dataclass
@@ -25,7 +37,7 @@ class Snapshot:
     start: float
     end: float
     wrong_pairs: int
-    pairs: list[tuple[str, str, str]]  # source, destination, fault
+    pairs: list[WrongPair]  # the worst, in order
 
 
 @dataclass
@@ -34,7 +46,7 @@ class History:
     periods: list[tuple[float, float, str]] = field(default_factory=list)  # waiting, loop, blackhole or stale
     snapshots: list[Snapshot] = field(default_factory=list)  # of the wrong states that lasted longest
     changes: list[float] = field(default_factory=list)  # when routes changed
-    happenings: list[Record] = field(default_factory=list)  # the event, link and router records
+    happenings: list[Record] = field(default_factory=list)  # the records of events and of what they changed
     rates: dict[str, Series] = field(default_factory=dict)
 
 
@@ -47,7 +59,7 @@ def _instants(path: Path, see: Callable[[Record, bool], object]) -> Iterator[tup
         changed = False
         for record in group:
             route_changed = t <= header["duration"] and forwarding.apply(record)
-            changed |= route_changed or record["kind"] in ("link", "router")
+            changed |= route_changed or record["kind"] in _HAPPENINGS
             if record["kind"] == "router" and record["state"] == "running":
                 not_started.discard(record["router"])
             see(record, route_changed)
@@ -101,6 +113,24 @@ def _thinned(times: list[float]) -> list[float]:
     return list(distinct)
 
 
+def _snapshots(path: Path, chosen: dict[float, float]) -> list[Snapshot]:
+    """From each chosen start to its end. Pairs that lose packets come before stale routes, loops before black
+    holes, and then those whose packets travel furthest before they are lost."""
+    snapshots: list[Snapshot] = []
+    for t, forwarding, _ in _instants(path, lambda *_: None) if chosen else ():
+        if t in chosen:
+            faults = forwarding.faults()
+            by_fault = sorted(faults.items(), key=lambda pair: _WORST_FIRST.index(pair[1]))[
+                :_MOST_PAIRS_TRACED
+            ]
+            pairs = [WrongPair(*pair, fault, *forwarding.broken_path(*pair)) for pair, fault in by_fault]
+            pairs.sort(key=lambda pair: (_WORST_FIRST.index(pair.fault), -len(pair.path)))
+            snapshots.append(Snapshot(t, chosen[t], len(faults), pairs[:_MOST_PAIRS_SHOWN]))
+            if len(snapshots) == len(chosen):
+                break
+    return snapshots
+
+
 def read_history(path: Path) -> History:
     history = History(header := next(read_timeline(path)))
     duration, flows = header["duration"], header["flows"]
@@ -110,7 +140,7 @@ def read_history(path: Path) -> History:
         t, kind = record["t"], record["kind"]
         if route_changed:
             history.changes.append(t)
-        elif kind in ("event", "link", "router"):
+        elif kind in _HAPPENINGS:
             history.happenings.append(record)
         elif kind == "sample":
             totals["control"].add(record["router"], t, record["control_bytes"] * 8)
@@ -135,8 +165,5 @@ def read_history(path: Path) -> History:
     history.rates = {name: series for name, total in totals.items() if (series := total.series())}
     most = min(_MOST_SNAPSHOTS, max(_SNAPSHOT_PAIRS // len(header["routers"]) ** 2, 4))
     chosen = {start: end for _, _, start, end in sorted(candidates, reverse=True)[:most]}
-    for t, forwarding, _ in _instants(path, lambda *_: None):
-        if t in chosen:
-            pairs = [(*pair, fault) for pair, fault in forwarding.faults().items()]
-            history.snapshots.append(Snapshot(t, chosen[t], len(pairs), pairs[:_MOST_PAIRS_SHOWN]))
+    history.snapshots = _snapshots(path, chosen)
     return history

@@ -21,7 +21,7 @@ from routebench.report.drawing import (
     wrap,
 )
 
-Words = Callable[[float], str]
+Words = Callable[[float], str]  # a value as text, infinity too
 
 _ROW = 22.0
 _PLOT_HEIGHT = 150.0
@@ -50,7 +50,7 @@ class Estimate:
     high: float
 
 
-def _marker(place: Place, style: Style, radius: float = 3.5) -> Polygon:
+def marker(place: Place, style: Style, radius: float = 3.5) -> Polygon:
     turns = (2 * pi * corner / style.corners for corner in range(style.corners))
     return Polygon([(place[0] + radius * sin(t), place[1] - radius * cos(t)) for t in turns], style.colour)
 
@@ -62,7 +62,7 @@ def _arrow(start: Place, end: Place, colour: str) -> tuple[Line, Polygon]:
     return Line([start, end], colour, dashed=True), Polygon([end, *back], colour)
 
 
-def _titled(title: str, width: float, axis: Axis | None = None) -> Drawing:
+def titled(title: str, width: float, axis: Axis | None = None) -> Drawing:
     drawing = Drawing(width - _MARGIN, 8)
     if title:
         drawing.add_paragraph(title, 12.5)
@@ -84,10 +84,10 @@ def _axis_below(drawing: Drawing, axis: Axis, left: float, length: float) -> Non
     drawing.height += 24
 
 
-def _axis_beside(drawing: Drawing, axis: Axis, top: float, length: float) -> float:
+def _axis_beside(drawing: Drawing, axis: Axis, top: float, length: float, least_left: float = 52) -> float:
     """With its grid. Gives the x at which the plot begins."""
     ticks = axis.ticks(length, lambda _: 24)
-    left = max(52.0, *(text_width(text) + 8 for _, text in ticks))
+    left = max(least_left, *(text_width(text) + 8 for _, text in ticks))
     for offset, text in ticks:
         y = top + length - offset
         drawing.add(Line([(left, y), (drawing.width - _MARGIN, y)], FAINT))
@@ -127,7 +127,7 @@ class Legend:
             y = drawing.height - 10
             if self.lines:
                 drawing.add(Line([(x, y), (x + 24, y)], style.colour, 1.5, style.dashed))
-                drawing.add(_marker((x + 12, y), style))
+                drawing.add(marker((x + 12, y), style))
             else:
                 drawing.add(Box(x + 12, y - 6, 12, 12, style.colour))
             drawing.add(Label(x + 28, y, text))
@@ -142,11 +142,11 @@ class Bars:
     bars: Sequence[tuple[Style, Estimate]]
 
     def _text(self, value: float) -> str:
-        return "no value" if isnan(value) else "never" if value == inf else self.words(value)
+        return "no value" if isnan(value) else self.words(value)
 
     def draw(self, width: float) -> Drawing:
         axis = _axis_for((estimate for _, estimate in self.bars), self.words)
-        drawing = _titled(self.title, width, axis)
+        drawing = titled(self.title, width, axis)
         left, row = _row_labels(drawing, [style.label for style, _ in self.bars])
         right = width - 16 - max(text_width(self._text(each.median)) for _, each in self.bars)
         length = right - left - 24 * any(each.high == inf for _, each in self.bars)  # infinity lies beyond
@@ -184,14 +184,16 @@ class Curves:
     def draw(self, width: float) -> Drawing:
         estimates = [each for curve in self.curves.values() for each in curve.values()]
         axis = _axis_for(estimates, self.words)
-        drawing = _titled(self.title, width, axis)
+        drawing = titled(self.title, width, axis)
         never = drawing.height + 6
         top = never + 22 * any(each.high == inf for each in estimates)
         bottom = never + _PLOT_HEIGHT
-        left = _axis_beside(drawing, axis, top, bottom - top)
+        left = _axis_beside(
+            drawing, axis, top, bottom - top, max(52, text_width(self.words(inf)) + 8) if top > never else 52
+        )
         if top > never:
             drawing.add(Box(left, never - 7, width - _MARGIN - left, 14, _PALE))
-            drawing.add(Label(left - 5, never, "never", "end"))
+            drawing.add(Label(left - 5, never, self.words(inf), "end"))
         step = (width - _MARGIN - left) / len(self.values)
         middles = {value: left + step * (number + 0.5) for number, value in enumerate(self.values)}
 
@@ -213,7 +215,7 @@ class Curves:
                     drawing.add(Line([(x, height(each.low)), (x, height(each.high))], style.colour))
                 if before and self.joined:
                     drawing.add(Line([before, (x, y)], style.colour, 1.5, style.dashed))
-                drawing.add(_marker(before := (x, y), style))
+                drawing.add(marker(before := (x, y), style))
         if all(isnan(each.median) for each in estimates):
             drawing.add(Label((left + width) / 2, (top + bottom) / 2, "no value", "middle"))
         drawing.height = bottom
@@ -250,7 +252,7 @@ class Rates:
     def draw(self, width: float) -> Drawing:
         peak = max(rate for series in self.series.values() for _, _, rate in series)
         axis, time = Axis(peak or 1.0, "{:,.6g}".format), Axis(self.duration, _seconds)
-        drawing = _titled(self.title, width)
+        drawing = titled(self.title, width)
         top = drawing.height + 6
         left = _axis_beside(drawing, axis, top, length := 0.7 * _PLOT_HEIGHT)
         across = width - _MARGIN - left
@@ -281,7 +283,7 @@ class Lanes:
     lanes: Sequence[Lane]
 
     def draw(self, width: float) -> Drawing:
-        drawing = _titled("", width)
+        drawing = titled("", width)
         marked = any(lane.events or lane.changes for lane in self.lanes)
         left, row = _row_labels(drawing, [lane.label for lane in self.lanes], 36 if marked else _ROW)
         length = width - _MARGIN - left - max(text_width(lane.note) for lane in self.lanes)

@@ -48,6 +48,7 @@ class Label:
     anchor: Anchor = "start"
     size: float = TEXT_SIZE
     colour: str = INK
+    halo: bool = False  # white around the letters, for a label that lies on lines
 
     @property
     def baseline(self) -> float:
@@ -136,8 +137,9 @@ def _element(shape: Shape) -> str:
             return f'<polyline points="{_points(places)}" fill="none" {stroke}/>'
         case Polygon(places, colour):
             return f'<polygon points="{_points(places)}" fill="{colour}"/>'
-        case Label(x, _, text, anchor, size, colour):
+        case Label(x, _, text, anchor, size, colour, halo):
             style = f'font-size="{size:g}" text-anchor="{anchor}" fill="{colour}"'
+            style += ' stroke="#fff" stroke-width="3" paint-order="stroke"' * halo
             safe = escape(_NOT_IN_XML.sub(" ", text), quote=False)
             return f'<text x="{x:.1f}" y="{shape.baseline:.1f}" {style}>{safe}</text>'
         case _:
@@ -153,6 +155,7 @@ def as_svg(drawing: Drawing) -> str:
     width, height = f"{drawing.width:.0f}", f"{drawing.height:.0f}"
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        f'viewBox="0 0 {width} {height}" font-family="DejaVu Sans, Helvetica, Arial, sans-serif">\n'
+        f'viewBox="0 0 {width} {height}" font-family="DejaVu Sans, Helvetica, Arial, sans-serif" '
+        'text-rendering="geometricPrecision">\n'
         f'<rect width="100%" height="100%" fill="#fff"/>\n{_elements(drawing)}\n</svg>\n'
     )

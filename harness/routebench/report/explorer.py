@@ -26,7 +26,11 @@ class Point:
 
 
 def choose_points(results: Results, swept: list[str], progress: Callable[[str], None]) -> list[Point]:
-    runs = results.runs[results.runs["status"].isin(TRUSTED)].drop_duplicates(results.cell_keys)
+    runs = results.runs[results.runs["status"].isin(TRUSTED)]
+    if results.failures is not None:  # of each cell, the run that holds its worst failure
+        failures = results.failures[results.failures["run"].isin(runs["run"])]
+        runs = runs[runs["run"].isin(failures.drop_duplicates(results.cell_keys)["run"])]
+    runs = runs.drop_duplicates(results.cell_keys)
     groups = [group for _, group in runs.groupby(swept, sort=False)] if swept else [runs]
     places = np.linspace(0, len(groups) - 1, min(len(groups), _MOST_POINTS)).round().astype(int)
     points = []
@@ -53,6 +57,7 @@ def explorer_data(points: list[Point]) -> list[dict[str, Any]]:
                     "label": line_label(*router),
                     "run": run,
                     "duration": history.header["duration"],
+                    "starts": history.header["starts"],
                     "periods": history.periods,
                     "snapshots": list(map(asdict, history.snapshots)),
                     "changes": history.changes,

@@ -18,6 +18,7 @@ from routebench.report.drawing import as_svg
 from routebench.report.explorer import Point, choose_points, explorer_data
 from routebench.report.page import Picture, render
 from routebench.report.png import write_png
+from routebench.report.survey import Survey, read_survey
 from routebench.report.wording import provenance
 
 _WIDTH, _PHONE_WIDTH = 1020, 358
@@ -39,8 +40,12 @@ def _published(results: Results, summary: pd.DataFrame) -> Published | None:
     return set_beside(summary, figures) if figures and figures.exists() else None
 
 
-def _draw(summary: pd.DataFrame, swept: list[str], points: list[Point]) -> Iterator[plots.Plot | None]:
-    if swept:
+def _draw(
+    summary: pd.DataFrame, swept: list[str], points: list[Point], survey: Survey | None
+) -> Iterator[plots.Plot | None]:
+    if survey:
+        yield survey.plot
+    elif swept:
         yield from plots.against_swept(summary, swept)
     else:
         yield plots.comparison(summary)
@@ -49,7 +54,8 @@ def _draw(summary: pd.DataFrame, swept: list[str], points: list[Point]) -> Itera
         caption = f"One run each{f', at {last.label}' if last.label else ''}: {', '.join(last.runs)}."
         yield plots.timelines(last.lanes, caption, last.label)
         yield plots.over_time(last.lanes, caption, last.label)
-    yield plots.phases(summary, swept)
+    if not survey:
+        yield plots.phases(summary, swept)
 
 
 def _save(plot: plots.Plot, folder: Path, source: str) -> Picture:
@@ -71,8 +77,11 @@ def write_report(results: Results, progress: Callable[[str], None] = lambda step
     folder = results.folder / PLOTS_FOLDER
     folder.mkdir(exist_ok=True)
     source = f"{results.runs['scenario'].iloc[0]}: {provenance(results)}"
-    pictures = [_save(plot, folder, source) for plot in _draw(shown, swept, points) if plot]
+    survey = read_survey(results)
+    pictures = [_save(plot, folder, source) for plot in _draw(shown, swept, points, survey) if plot]
     progress("page")
     path = results.folder / REPORT_FILE
-    write_whole(path, render(results, shown, _published(results, summary), pictures, explorer_data(points)))
+    write_whole(
+        path, render(results, shown, _published(results, summary), pictures, explorer_data(points), survey)
+    )
     return path

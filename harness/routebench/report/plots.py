@@ -14,7 +14,7 @@ from routebench.analysis.metrics import TITLES
 from routebench.model.implementations import IMPLEMENTATIONS
 from routebench.model.protocols import PROTOCOLS
 from routebench.report.axis import Axis
-from routebench.report.cells import Row, estimate, line_label
+from routebench.report.cells import Row, estimate, in_words, line_label
 from routebench.report.charts import Bars, Chart, Curves, Lane, Lanes, Legend, Rates, Style
 from routebench.report.drawing import GREY, Drawing
 from routebench.report.wording import format_value
@@ -100,7 +100,7 @@ def comparison(summary: pd.DataFrame) -> Plot:
     charts = [
         Bars(
             title,
-            partial(format_value, metric),
+            partial(in_words, metric),
             [(_style(row["protocol"], row["impl"]), estimate(row)) for row in rows],
         )
         for title, metric, rows in _headlines(summary, ("stabilization_s", "outage_s"))
@@ -132,7 +132,7 @@ def against_swept(summary: pd.DataFrame, swept: Sequence[str]) -> Iterator[Plot]
         return [
             Curves(
                 name,
-                partial(format_value, metric),
+                partial(in_words, metric),
                 along,
                 values,
                 numeric[along],

@@ -51,9 +51,12 @@ def _paint(pen: ImageDraw.ImageDraw, drawing: Drawing, left: float, top: float) 
                     pen.line(pixels(*piece), colour, int(width * _SCALE))
             case Polygon(places, colour):
                 pen.polygon(pixels(*places), colour)
-            case Label(x, _, text, anchor, size, colour):
+            case Label(x, _, text, anchor, size, colour, halo):
                 [place] = pixels((x, shape.baseline))
-                pen.text(place, " ".join(text.split()), colour, _font(size * _SCALE), _ANCHORS[anchor])
+                font, line = _font(size * _SCALE), " ".join(text.split())
+                pen.text(
+                    place, line, colour, font, _ANCHORS[anchor], stroke_width=2 * halo, stroke_fill="white"
+                )
             case _:
                 assert_never(shape)
     for (x, y), part in drawing.parts:

@@ -124,6 +124,8 @@ class Moment:
         figures, detection = self._figures, self.evidence.detection
         if figures["pairs_cut_off"]:
             return "another link"
+        if not self.evidence.correct_before:
+            return None
         if (
             detection
             and detection.is_timer
@@ -154,6 +156,8 @@ class Moment:
         evidence = self.evidence
         if evidence.mismatch:
             return "router {} reported a mismatch of {}".format(*evidence.mismatch)
+        if not evidence.correct_before:
+            return "forwarding was already wrong before it, so these figures are not its alone"
         if evidence.longest_pause_s >= self.header["quiet_window"]:
             return (
                 f"on the way no route changed for {_time(evidence.longest_pause_s)} while forwarding was "

@@ -11,6 +11,10 @@ files:
     # After a crash it has no sequence number, and under its old ID it would be ignored for minutes.
     random-id true
     link-detect true
+    {% if profile != "default" %}
+    # By default it moves to a better route only as a smoothed metric follows, which can take a minute.
+    smoothing-half-life 0
+    {% endif %}
     {% for interface in interfaces %}
     interface {{ interface.name }} type wired rxcost {{ interface.cost or 1 }}
     interface {{ interface.name }} hello-interval {{ interface.settings.hello }}

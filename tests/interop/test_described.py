@@ -3,10 +3,13 @@
 import json
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import jinja2
+import markupsafe
 import pytest
 
 import routebench
@@ -225,4 +228,6 @@ def test_a_daemon_sees_none_of_the_users_files_and_kill_9_leaves_nothing(tmp_pat
 @pytest.mark.kernel
 def test_the_same_holds_for_an_ordinary_user():
     with ordinary_user() as (folder, python, options):
+        for library in (jinja2, markupsafe):  # that user's Python may have none
+            shutil.copytree(Path(library.__file__).parent, folder / library.__name__)
         check_confinement(Path(folder), python, options)

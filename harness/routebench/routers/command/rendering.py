@@ -72,6 +72,7 @@ class Rendering(Translation):
             "number": router.number,
             "router_id": str(IPv4Address(self.config.router_id)),
             "family": self.config.family,
+            "profile": self.config.profile,
             "loopback": str(router.loopback),
             "interfaces": [values for each, values in interfaces if not each.passive],
             "passive": [values for each, values in interfaces if each.passive],

@@ -17,7 +17,7 @@ PURE_MODULES = """
 """
 # Each may import only those before it.
 ORDER = """
-    errors arguments record model analysis routers kernel backends run
+    errors arguments record model analysis routers kernel backends run survey
     report live decode mininet api doctor cli pytest_plugin __main__
 """
 KERNEL_ORDER = "sys network observe traffic"

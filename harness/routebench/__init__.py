@@ -4,7 +4,7 @@ The names in `__all__` are public, as docs/api.md describes them, and so is `rou
 submodule is private. Each name is imported on first use: the command line, every lab's process and the pytest
 plugin all pass through here.
 
-api.py            `run_scenario` and `load_results`; arguments.py reads what they and `Lab` are given
+api.py            whole runs, surveys and their results; arguments.py reads what they and `Lab` are given
 errors.py         every error that is raised on purpose
 doctor.py         what this machine can do
 pytest_plugin.py  the `routebench_lab` fixture
@@ -41,6 +41,7 @@ __all__ = [
     "__version__",
     "load_results",
     "run_scenario",
+    "run_survey",
 ]
 
 _HOMES = {
@@ -49,10 +50,11 @@ _HOMES = {
     "Results": "api",
     "load_results": "api",
     "run_scenario": "api",
+    "run_survey": "api",
 }
 
 if TYPE_CHECKING:
-    from routebench.api import Results, load_results, run_scenario
+    from routebench.api import Results, load_results, run_scenario, run_survey
     from routebench.live.lab import Lab
     from routebench.live.session import Measurement
 else:

@@ -68,10 +68,10 @@ class _Side:
 
     def __init__(self, results: Results) -> None:
         self.results = results
-        self.runs = dict(cells(results))
+        self.runs = dict(cells(results.runs, results.cell_keys))
         self.samples = {(each.cell, each.event, each.metric): each for each in samples(results)}
         self.trusted = {cell for cell, runs in self.runs.items() if runs["status"].isin(TRUSTED).any()}
-        for cell in self.trusted:
+        for cell in self.trusted if results.trials is None else ():
             like, runs = self.samples[cell, "", "outage_s"], self.runs[cell]
             unsettled = (runs["status"][runs["status"].isin(TRUSTED)] == "unsettled").to_numpy(float)
             self.samples[cell, "", _UNSETTLED] = replace(like, metric=_UNSETTLED, values=unsettled)
@@ -88,8 +88,7 @@ class _Side:
         return read_conditions(self.results.run_folder(self.runs[cell]["run"].iloc[0]))
 
     def noise(self, cell: Cell, conditions: Conditions) -> Noise:
-        runs, events = self.runs[cell], self.results.events
-        return Noise(conditions, runs, events[events["run"].isin(runs["run"])])
+        return Noise(conditions, self.results, self.runs[cell])
 
 
 @dataclass
@@ -194,6 +193,8 @@ def _not_compared(old: _Side, new: _Side) -> Iterator[str]:
         if key not in new.samples:
             if metric == "convergence_s":
                 yield f"{' '.join(cell)}, {event}: not in {new.results.folder}"
+        elif metric == "convergence_s" and not (len(was.values) and len(new.samples[key].values)):
+            yield f"{' '.join(cell)}, {event}: every run of it on one side is invalid or failed"
         elif (metric, event) == ("probe_outage_s", "") and _lost_its_values(was, new.samples[key]):
             yield f"{' '.join(cell)}, {metric}: {new.results.folder} has no probe"
 
@@ -239,6 +240,10 @@ def _noises(old: _Side, new: _Side, cell: Cell) -> tuple[Noise, Noise]:
 
 
 def compare(old_results: Results, new_results: Results) -> Comparison:
+    if (old_results.trials is None) != (new_results.trials is None):
+        raise InputError(
+            f"of {old_results.folder} and {new_results.folder} only one is a survey; compare two of a kind"
+        )
     old, new = _Side(old_results), _Side(new_results)
     if not old.runs.keys() & new.runs.keys() and not old_results.unfinished and not new_results.unfinished:
         raise InputError(

@@ -3,7 +3,24 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from routebench.model.expect import Expectation
-from routebench.record.run import RunRecord
+from routebench.record.run import Row, RunRecord
+
+
+def _what_came(expectation: Expectation, row: Row) -> str:
+    if expectation.column not in row:
+        return "the release that made this run did not measure it"
+    found = row[expectation.column]
+    return "it was never reached" if found is None else f"got {found}"
+
+
+def missed_by_trials(expectations: Iterable[Expectation], trials: Sequence[Row]) -> Iterator[str]:
+    """Of a survey."""
+    for expectation in expectations:
+        for trial in trials:
+            if not expectation.holds(trial[expectation.column]):
+                failure = f"{trial['event']} {trial['target']}"
+                got = _what_came(expectation, trial)
+                yield f"{trial['run']}: expected {expectation} after {failure}, but {got}"
 
 
 def missed_expectations(expectations: Iterable[Expectation], records: Sequence[RunRecord]) -> Iterator[str]:
@@ -13,12 +30,9 @@ def missed_expectations(expectations: Iterable[Expectation], records: Sequence[R
             if not rows:
                 yield f"{record.folder.name}: expected {expectation}, but the run has no event"
             for row in rows:
-                found = row.get(expectation.column)
-                if not expectation.holds(found):
+                if not expectation.holds(row.get(expectation.column)):
                     after = (
                         f" after {row['event']} {row['target']} at {row['at_s']:g}s" if "event" in row else ""
                     )
-                    got = "it was never reached" if found is None else f"got {found}"
-                    if expectation.column not in row:
-                        got = "the release that made this run did not measure it"
+                    got = _what_came(expectation, row)
                     yield f"{record.folder.name}: expected {expectation}{after}, but {got}"

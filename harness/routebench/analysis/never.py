@@ -77,3 +77,10 @@ def with_worst_marked(results: Results) -> tuple[Columns, Columns]:
     _mark(runs, never)
     _mark(events, results.events["run"].isin(results.runs["run"][never]).to_numpy())
     return runs, events
+
+
+def trials_with_worst_marked(trials: pd.DataFrame) -> Columns:
+    """A survey's failure that never settled was still doing harm when the wait ended."""
+    figures = _columns(trials, EVENT_METRICS)
+    _mark(figures, (trials["status"] == "unsettled").to_numpy())
+    return figures

@@ -1,13 +1,15 @@
 """How far apart the timers alone can put two seeds' figures, so that `compare` can judge single runs."""
 
+from itertools import compress
 from math import inf, sqrt
 
 import numpy as np
 import pandas as pd
 
 from routebench.analysis.metrics import METRICS
-from routebench.analysis.statistics import event_labels
+from routebench.analysis.statistics import event_labels, failure_labels
 from routebench.record.conditions import Conditions
+from routebench.record.results import Results
 
 _LIGHT_LOSS = 0.02
 _PERIODS_UNDER_LIGHT_LOSS = 3  # the timer's phase, and two packets lost
@@ -15,27 +17,37 @@ _ANNOUNCED_EVENTS = ("down", "shutdown", "withdraw")  # a router is told of thes
 _ANSWER_AT_ONCE = ("ospf", "eigrp", "isis")  # the others may wait for a neighbour's next update
 
 
-class Noise:
-    """Of one cell, given its rows of runs.csv and events.csv."""
+def _answered_at_once(conditions: Conditions, runs: pd.DataFrame, events: pd.DataFrame) -> list[bool]:
+    """For each event. Until it is calm, a router may still be holding back after what came before."""
+    times, kinds = events["at_s"].tolist(), events["event"].tolist()
+    moments = sorted(set(times))
+    started = conditions.last_start_s + runs["stabilization_s"].to_numpy(float).max() + conditions.period_s
+    calm_from = [started, *(at + conditions.hold_s + 2 * conditions.period_s for at in moments)]
+    prompt = {at for at, calm in zip(moments, calm_from, strict=False) if at >= calm}
+    prompt -= {at for at, kind in zip(times, kinds, strict=True) if kind not in _ANNOUNCED_EVENTS}
+    return [at in prompt for at in times]
 
-    def __init__(self, conditions: Conditions, runs: pd.DataFrame, events: pd.DataFrame) -> None:
+
+class Noise:
+    """Of one cell."""
+
+    def __init__(self, conditions: Conditions, results: Results, runs: pd.DataFrame) -> None:
         self.lossless = conditions.loss == 0
         self.bounded = conditions.loss <= _LIGHT_LOSS
         self._period_s = conditions.period_s * (1 if self.lossless else _PERIODS_UNDER_LIGHT_LOSS)
-        labels, times, kinds = event_labels(events), events["at_s"].tolist(), events["event"].tolist()
-        moments = sorted(set(times))
-        self._moments = len(moments)
+        events = results.events if results.trials is None else results.trials
+        events = events[events["run"].isin(runs["run"])]
+        if results.trials is None:
+            labels, at_once = event_labels(events), _answered_at_once(conditions, runs, events)
+        else:
+            labels = failure_labels(events)
+            at_once = ((events["event"] == "down") & (events["kind"] == "link")).tolist()
+        is_prompt = self.lossless and runs["protocol"].iloc[0] in _ANSWER_AT_ONCE
+        self._at_once = set(compress(labels, at_once)) if is_prompt else set()
+        self._moments = events["at_s"].nunique()
         self._pairs = {"": float(np.nanmax(runs["pairs_hit"].to_numpy(float), initial=1))}
         for label, pairs in zip(labels, events["pairs_hit"].tolist(), strict=True):
             self._pairs[label] = max(self._pairs.get(label, 1.0), pairs)  # NaN loses
-        self._at_once: set[str] = set()
-        if self.lossless and runs["protocol"].iloc[0] in _ANSWER_AT_ONCE:
-            # Until it is calm, a router may still be holding back after the start or the event before.
-            started = conditions.last_start_s + runs["stabilization_s"].to_numpy(float).max() + self._period_s
-            calm_from = [started, *(at + conditions.hold_s + 2 * self._period_s for at in moments)]
-            prompt = {at for at, calm in zip(moments, calm_from, strict=False) if at >= calm}
-            prompt -= {at for at, kind in zip(times, kinds, strict=True) if kind not in _ANNOUNCED_EVENTS}
-            self._at_once = {label for label, at in zip(labels, times, strict=True) if at in prompt}
 
     def reach(self, metric: str, event: str) -> float:
         """Infinite where packets are often lost: no bound holds there."""

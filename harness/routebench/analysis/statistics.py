@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from routebench.analysis.metrics import NEVER_IS_WORST
-from routebench.analysis.never import with_worst_marked
+from routebench.analysis.never import trials_with_worst_marked, with_worst_marked
 from routebench.record.results import Results
 from routebench.record.statuses import STATUSES, TRUSTED
 
@@ -38,8 +38,8 @@ class Sample:
     runs: tuple[str, ...] = ()  # whose values they are
 
 
-def cells(results: Results) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
-    for key, runs in results.runs.groupby(results.cell_keys, sort=False):
+def cells(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
+    for key, runs in table.groupby(keys, sort=False):
         yield tuple(f"{part:g}" if isinstance(part, float) else str(part) for part in key), runs
 
 
@@ -48,14 +48,44 @@ def event_labels(events: pd.DataFrame) -> list[str]:
     return [f"{event} {target} at {at_s:g}s" for event, target, at_s in rows]
 
 
+def failure_labels(trials: pd.DataFrame) -> list[str]:
+    """Without the time, which depends on the timers and on the failures before."""
+    return [f"{event} {target}" for event, target in zip(trials["event"], trials["target"], strict=True)]
+
+
+def _samples_of_a_survey(trials: pd.DataFrame, keys: list[str]) -> Iterator[Sample]:
+    """A lab's totals say nothing, since they depend on which failures it was given."""
+    figures, labels = trials_with_worst_marked(trials), failure_labels(trials)
+    run_of, status_of = trials["run"].tolist(), trials["status"].tolist()
+    for cell, own in cells(trials.reset_index(drop=True), keys):
+        by_label: defaultdict[str, list[int]] = defaultdict(list)
+        for row in own.index:
+            by_label[labels[row]].append(row)
+        for label, rows in by_label.items():
+            statuses: dict[str, int] = {
+                each: sum(status_of[row] == each for row in rows) for each in STATUSES
+            }
+            trusted = [row for row in rows if status_of[row] in TRUSTED]
+            runs = tuple(run_of[row] for row in trusted)
+            yield from (
+                Sample(cell, label, name, each[trusted], statuses, runs) for name, each in figures.items()
+            )
+
+
 def samples(results: Results) -> Iterator[Sample]:
+    if results.trials is not None:
+        return _samples_of_a_survey(results.trials, results.cell_keys)
+    return _samples_of_a_sweep(results)
+
+
+def _samples_of_a_sweep(results: Results) -> Iterator[Sample]:
     of_runs, of_events = with_worst_marked(results)
     row_of = {run: row for row, run in enumerate(results.runs["run"].tolist())}
     event_rows: defaultdict[str, dict[str, int]] = defaultdict(dict)
     labelled = zip(results.events["run"].tolist(), event_labels(results.events), strict=True)
     for row, (run, label) in enumerate(labelled):
         event_rows[run].setdefault(label, row)
-    for cell, runs in cells(results):
+    for cell, runs in cells(results.runs, results.cell_keys):
         status_of = dict(zip(runs["run"].tolist(), runs["status"].tolist(), strict=True))
         statuses: dict[str, int] = {status: list(status_of.values()).count(status) for status in STATUSES}
         trusted = tuple(run for run, status in status_of.items() if status in TRUSTED)

@@ -1,6 +1,7 @@
 """The `routebench` command. Each command imports what it needs when it runs, so that --help is quick.
 
 run.py       run; run_options.py holds its flags, and progress.py shows how far it is
+survey.py    survey; survey_table.py prints its result
 files.py     check, convert, decode and list
 results.py   report and compare; steps.py shows how far the report is
 explain.py   explain
@@ -19,7 +20,7 @@ import sys
 import typer
 
 from routebench import __version__
-from routebench.cli import clean, explain, files, lab, machine, results, run
+from routebench.cli import clean, explain, files, lab, machine, results, run, survey
 from routebench.errors import RoutebenchError
 
 EXIT_BAD_INPUT = 2
@@ -36,6 +37,7 @@ app = typer.Typer(
 )
 for command in (
     run.run,
+    survey.survey,
     files.check,
     files.convert,
     files.decode,

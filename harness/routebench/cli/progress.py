@@ -57,6 +57,10 @@ class ProgressListener(Listener):
             self._logged_at = time.monotonic()
             self._console.print(f"[{self.done}/{self.runs}] {record.folder.name}: {record.row['status']}")
 
+    def extended(self, further_runs: int) -> None:
+        self.runs += further_runs
+        self.remark(f"{further_runs} more runs: a lab had not settled, or not returned to its first state")
+
     def remark(self, text: str) -> None:
         self._console.print(text)
 

@@ -36,6 +36,8 @@ def results_document(folder: Path) -> dict[str, Any]:
     with _writing_into(folder), showing_steps() as show:
         page = write_report(results, show)
     tables = {"runs": results.runs, "events": results.events, "summary": summarize(results)}
+    if results.failures is not None:
+        tables = {"failures": results.failures} | tables
     return {"folder": folder, "report": page, "source": provenance(results)} | tables
 
 
@@ -49,6 +51,7 @@ def report(
     from rich.console import Console
 
     from routebench.analysis.one_router import summarize_router
+    from routebench.cli.survey_table import print_survey
     from routebench.record.layout import ROUTER_FILE
     from routebench.record.results import load_results
     from routebench.report.files import write_report, write_summary
@@ -59,7 +62,7 @@ def report(
         raise InputError(f"{folder}: no run has finished; run the same command again with --resume")
     with _writing_into(folder):
         if router is None:
-            print_results(Console(), results)
+            (print_results if results.failures is None else print_survey)(Console(), results)
             with showing_steps() as show:
                 page = write_report(results, show)
             print(f"\nreport: {page}")

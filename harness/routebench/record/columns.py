@@ -67,3 +67,9 @@ EVENT_METRICS = (
     "probe_outage_s",
     *PAIR_METRICS,
 )
+
+# A survey's failures.csv: `rank`, the keys, the metrics, the swept keys, the places and `n`.
+FAILURE_KEYS = ("target", "event", "protocol", "impl")
+FAILURE_METRICS = ("convergence_s", "outage_s", "loop_s", "lost_pair_s", "pairs_hit", "pairs_cut_off")
+FAILURE_PLACES = ("status", "reason", "kind", "links", "routers", "run", "at_s")
+TRIAL_COLUMNS = (*FAILURE_KEYS, "seed", *FAILURE_PLACES, *EVENT_METRICS)  # the swept keys follow these

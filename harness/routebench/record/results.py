@@ -7,8 +7,24 @@ from pathlib import Path
 import pandas as pd
 
 from routebench.errors import InputError
-from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_METRICS, RUN_RESULTS
-from routebench.record.layout import EVENTS_FILE, MANIFEST_FILE, RUNS_FILE, RUNS_FOLDER, SWEEP_FILE
+from routebench.record.columns import (
+    EVENT_KEYS,
+    EVENT_METRICS,
+    FAILURE_KEYS,
+    FAILURE_METRICS,
+    RUN_KEYS,
+    RUN_METRICS,
+    RUN_RESULTS,
+)
+from routebench.record.layout import (
+    EVENTS_FILE,
+    FAILURES_FILE,
+    MANIFEST_FILE,
+    RUNS_FILE,
+    RUNS_FOLDER,
+    SWEEP_FILE,
+    TRIALS_FILE,
+)
 from routebench.record.run import read_json, revision_in
 from routebench.record.tables import from_cell
 
@@ -26,6 +42,7 @@ class Results:
     description: str = ""
     unfinished: tuple[str, ...] = ()  # the runs that the sweep was to make, and has not
     failures: pd.DataFrame | None = None  # of a survey: failures.csv, worst first
+    trials: pd.DataFrame | None = None  # a survey's trials.csv
 
     @property
     def cell_keys(self) -> list[str]:
@@ -49,7 +66,9 @@ class Results:
         return f"only {done} of {done + len(self.unfinished)} runs finished" if self.unfinished else ""
 
 
-def _read_table(path: Path, required: tuple[str, ...], metrics: tuple[str, ...]) -> pd.DataFrame:
+def _read_table(
+    path: Path, required: tuple[str, ...], metrics: tuple[str, ...], numbered: tuple[str, ...] = ()
+) -> pd.DataFrame:
     try:
         table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
     except OSError as error:
@@ -63,7 +82,7 @@ def _read_table(path: Path, required: tuple[str, ...], metrics: tuple[str, ...])
                 f"{path}:1: the column {column!r} is missing; restore the file as it was written"
             )
     for column in table.columns:
-        if column not in _NUMBERS:
+        if column not in _NUMBERS and column not in numbered:
             table[column] = table[column].map(from_cell)
             continue
         numbers = pd.to_numeric(table[column], errors="coerce")
@@ -78,6 +97,16 @@ def _read_table(path: Path, required: tuple[str, ...], metrics: tuple[str, ...])
     return table
 
 
+def _read_survey(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if not (folder / FAILURES_FILE).exists():
+        raise InputError(
+            f"{folder}: the survey is incomplete, and has no {FAILURES_FILE} yet; finish it with --resume"
+        )
+    required = (*FAILURE_KEYS, "status", "run", "at_s")
+    failures = _read_table(folder / FAILURES_FILE, required, FAILURE_METRICS, ("rank", "n"))
+    return failures, _read_table(folder / TRIALS_FILE, required, EVENT_METRICS)
+
+
 def load_results(folder: str | Path) -> Results:
     folder = Path(folder)
     runs = _read_table(folder / RUNS_FILE, (*RUN_KEYS, "status", "reason"), RUN_METRICS)
@@ -87,4 +116,5 @@ def load_results(folder: str | Path) -> Results:
     kept = tuple(key for key in swept if key in runs and key != "seed")
     finished = set(runs["run"])
     unfinished = tuple(run for run in sweep.get("runs", ()) if run not in finished)
-    return Results(folder, runs, events, kept, sweep.get("description", ""), unfinished)
+    surveyed = _read_survey(folder) if sweep.get("survey") else ()
+    return Results(folder, runs, events, kept, sweep.get("description", ""), unfinished, *surveyed)

@@ -10,7 +10,7 @@ from routebench.backends.base import load_backend
 from routebench.errors import InputError, PrerequisiteError
 from routebench.model.plan import Plan
 from routebench.record.run import RunRecord
-from routebench.run.folder import IfPresent, ResultFolder, fresh_path
+from routebench.run.folder import IfPresent, ResultFolder, Steering, fresh_path
 from routebench.run.load import default_jobs, estimate_seconds
 from routebench.run.source import source_digest
 from routebench.run.workers import LocalWorkers, LostRun, Workers
@@ -30,6 +30,9 @@ class Listener:
     def finished(self, record: RunRecord) -> None:
         pass
 
+    def extended(self, further_runs: int) -> None:
+        pass
+
     def remark(self, text: str) -> None:
         pass
 
@@ -44,6 +47,7 @@ def run_sweep(
     retry: int = 0,
     scheduler: str | None = None,
     listener: Listener | None = None,
+    steering: Steering | None = None,
 ) -> ResultFolder:
     """However it ends, the tables hold every finished run."""
     if jobs is not None and jobs < 1:
@@ -54,7 +58,7 @@ def run_sweep(
     if out is None and if_present != "refuse":
         raise InputError(f"--{if_present} needs the folder; add --out DIR")
     with closing(_open_workers(plans, jobs, scheduler)) as workers:
-        folder = ResultFolder(out or fresh_path(plans[0].scenario), plans)
+        folder = ResultFolder(out or fresh_path(plans[0].scenario), plans, steering)
         try:
             with folder.claim(if_present, description), closing(workers):
                 lost = _drain(folder, workers, listener or Listener(), retry)
@@ -65,7 +69,7 @@ def run_sweep(
             ) from None
     if lost:
         raise PrerequisiteError(
-            f"the cluster lost {len(lost)} of {len(plans)} runs ({lost[0].cause}); the others are kept: "
+            f"the cluster lost {len(lost)} of {len(folder.plans)} runs ({lost[0].cause}); the rest are kept: "
             f"mend that, and run the same command with --out {folder.path} --resume"
         )
     return folder
@@ -112,7 +116,9 @@ def _drain(folder: ResultFolder, workers: Workers, listener: Listener, retry: in
                 lost.append(ended)
                 listener.remark(f"{ended.name}: left unfinished: {ended.cause}")
                 continue
-            folder.add(ended)
+            if further := folder.add(ended):
+                waiting += further
+                listener.extended(len(further))
             name = ended.folder.name
             if ended.row["status"] == "invalid" and retries[name] < retry:
                 retries[name] += 1

@@ -8,6 +8,7 @@ large.py            10,000 externals; 250 routers
 building.py         build and tear down, against Mininet
 offline.py          the simulator, the analysis, and the route computation
 baseline.py         whole commands, beside those of an earlier commit
+surveys.py          a survey of mesh24, simulated and on the virtual clock
 spf.py              full against incremental route computation
 dopt_forwarding.py  forwarding with and without dopt's header
 """

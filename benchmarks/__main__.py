@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from benchmarks import baseline, building, convergence, dopt_forwarding, large, offline
+from benchmarks import baseline, building, convergence, dopt_forwarding, large, offline, surveys
 from benchmarks.figures import Figure, Target, as_markdown, describe_machine, write_csv
 from benchmarks.runs import Bench
 from routebench.errors import RoutebenchError
@@ -28,6 +28,8 @@ ROWS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "dopt": forwarding,
     "sim": offline.simulator,
     "demo": baseline.demo,
+    "survey-sim": surveys.simulated,
+    "survey-virtual": surveys.on_the_virtual_clock,
     "analysis": offline.analysis,
     "spf": offline.computation,
     "scale": large.paced,

@@ -1,4 +1,4 @@
-"""Whole runs for Python: `routebench.run_scenario` and `routebench.load_results`. See docs/api.md."""
+"""Whole runs for Python: `run_scenario`, `run_survey` and `load_results`. See docs/api.md."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,8 @@ from routebench.model.scenario import load_scenario
 from routebench.record import results as stored
 from routebench.record.columns import EVENT_METRICS, RUN_METRICS
 from routebench.run.sweep import run_sweep
+from routebench.survey.conduct import conduct
+from routebench.survey.failures import KINDS, WAYS, Selection
 
 _UNTRUSTED = {"failed": LabError, "invalid": InvalidMeasurementError}
 _MOST_NAMED = 5
@@ -29,6 +31,7 @@ class Results:
     runs: pd.DataFrame
     events: pd.DataFrame
     unfinished: tuple[str, ...] = ()  # the runs that an interrupted sweep still lacks
+    failures: pd.DataFrame | None = None  # a survey's failures.csv
 
 
 def _complaint(faults: list[str], folder: Path) -> str:
@@ -59,7 +62,15 @@ def load_results(folder: str | os.PathLike[str], *, check: bool = True) -> Resul
         _blanked(runs, RUN_METRICS, untrusted["run"]),
         _blanked(results.events, EVENT_METRICS, untrusted["run"]),
         results.unfinished,
+        results.failures,
     )
+
+
+def _checked(folder: Path, misses: list[str], check: bool) -> Results:
+    results = load_results(folder, check=check)
+    if check and misses:
+        raise MissedExpectationError(_complaint(misses, folder))
+    return results
 
 
 def run_scenario(
@@ -101,7 +112,52 @@ def run_scenario(
         retry=retry,
         scheduler=scheduler,
     )
-    results = load_results(folder.path, check=check)
-    if check and (misses := list(missed_expectations(loaded.expect, folder.records))):
-        raise MissedExpectationError(_complaint(misses, folder.path))
-    return results
+    return _checked(folder.path, list(missed_expectations(loaded.expect, folder.records)), check)
+
+
+def run_survey(
+    scenario: Source,
+    *,
+    fail: str | Sequence[str] = KINDS,
+    do: str | Sequence[str] = WAYS,
+    groups: Mapping[str, Sequence[str]] | None = None,
+    doubles: int = 0,
+    doubles_seed: int = 1,
+    protocol: str | Sequence[str] | None = None,
+    impl: str | Sequence[str] | None = None,
+    backend: str = "netns",
+    seed: int | None = None,
+    repeat: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    check: bool = True,
+    retry: int = 0,
+    resume: bool = False,
+    scheduler: str | None = None,
+    clock: str | None = None,
+    allow_commands: bool = False,
+) -> Results:
+    """Do what `routebench survey` does. With `check`, it raises where that command exits with 1."""
+    kinds, ways = ((as_words(words) or ()) if words else () for words in (fail, do))
+    selection = Selection(kinds, ways, groups or {}, doubles, doubles_seed)
+    planning = {
+        "protocols": as_words(protocol),
+        "impls": as_words(impl),
+        "backend": backend,
+        "seed": seed,
+        "repeat": repeat,
+        "allow_commands": allow_commands,
+        "clock": clock,
+    }
+    running = {
+        "out": None if out is None else Path(out),
+        "jobs": jobs,
+        "if_present": "resume" if resume else "refuse",
+        "retry": retry,
+        "scheduler": scheduler,
+    }
+    surveyed = conduct(
+        load_scenario(as_source(scenario), as_overrides(overrides)), selection, planning, running
+    )
+    return _checked(surveyed.folder.path, surveyed.misses, check)

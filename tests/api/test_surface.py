@@ -20,7 +20,12 @@ ERRORS = {
 }
 FUNCTIONS = {
     "run_scenario": "(scenario, *, protocol=None, impl=None, backend='netns', seed=None, repeat=None, "
-    "overrides=None, jobs=None, out=None, check=True, retry=0, resume=False, scheduler=None)",
+    "overrides=None, jobs=None, out=None, check=True, retry=0, resume=False, scheduler=None, clock=None, "
+    "allow_commands=False)",
+    "run_survey": "(scenario, *, fail=('links', 'routers', 'groups'), do=('down', 'blackhole'), groups=None, "
+    "doubles=0, doubles_seed=1, protocol=None, impl=None, backend='netns', seed=None, repeat=None, "
+    "overrides=None, jobs=None, out=None, check=True, retry=0, resume=False, scheduler=None, clock=None, "
+    "allow_commands=False)",
     "load_results": "(folder, *, check=True)",
     "Lab": "(scenario, *, protocol=None, impl=None, backend='netns', seed=None, overrides=None, out=None, "
     "wait=True)",
@@ -37,7 +42,7 @@ METHODS = {
     "wait_for_convergence": "(self, *, timeout=None, quiet=None)",
 }
 FIELDS = {
-    "Results": ["folder", "runs", "events", "unfinished"],
+    "Results": ["folder", "runs", "events", "unfinished", "failures"],
     "Measurement": ["convergence_s", "outage_s", "loop_s"],
 }
 HEAVY = {"pandas", "numpy", "scipy", "matplotlib", "networkx", "pydantic", "pyroute2", "scapy", "docker"}

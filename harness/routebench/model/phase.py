@@ -19,7 +19,7 @@ AS_STARTED_SEED = 1  # the default seed keeps the phase that the start gives, so
 _STRATA = 10
 _UNKNOWN_PERIOD_S = 10.0  # for a router with its own configuration: OSPF's usual hello
 # After fewer periods an extra hello might hurry the convergence of the event before.
-_PERIODS_BETWEEN_EVENTS = 4
+PERIODS_BETWEEN_EVENTS = 4
 _SHARE_OF_START_UP = 1 / 3
 
 
@@ -94,7 +94,7 @@ class Phases:
             )
         period, times = self._periods[router.name], []
         for number, (previous, moment) in enumerate(pairwise([router.start, *self._later_moments(router)])):
-            if number == 0 or moment - previous >= _PERIODS_BETWEEN_EVENTS * period:
+            if number == 0 or moment - previous >= PERIODS_BETWEEN_EVENTS * period:
                 at = moment - _share(seed, router, number) * period
                 times += [at] if at > previous else []
         return replace(router, new_periods=tuple(times))

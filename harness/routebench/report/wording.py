@@ -50,7 +50,8 @@ def provenance(results: Results) -> str:
         parts += [f"SPED UP {speedup:g}x" for speedup in runs["speedup"].unique() if speedup != 1]
         parts += ["/".join(runs["family"].unique()), "profile " + "/".join(runs["profile"].unique())]
         durations = "/".join(f"{duration:g}" for duration in runs["duration_s"].unique())
-        parts.append(f"{'SHORTENED to ' * _is_shortened(results)}{durations} s")
+        if results.failures is None:  # a survey's labs last as long as their failures need
+            parts.append(f"{'SHORTENED to ' * _is_shortened(results)}{durations} s")
     if len(results.revisions) > 1:
         parts.append(f"MIXED revisions {' and '.join(map(str, results.revisions))} of the metrics")
     if results.unfinished:

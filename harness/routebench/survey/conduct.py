@@ -41,6 +41,11 @@ def _trial(lab: Lab, record: RunRecord, at: float, status: str, reason: str, fig
     }
 
 
+def _worked_in_time(lab: Lab, record: RunRecord) -> bool:
+    """Later, a failure may have cut off the very part that did not work."""
+    return bool(record.row["first_correct_s"] < min(lab.failures))
+
+
 class _Survey:
     """Steers the sweep: see `run.folder.Steering`."""
 
@@ -73,16 +78,15 @@ class _Survey:
             yield from map(alone, lab.failures.values())
         elif status not in TRUSTED:
             yield from (_trial(lab, record, at, status, reason, {}) for at in lab.failures)
-        elif record.row["outage_s"] is None:
-            reason = f"the network never worked: {reason}"
+        elif record.row["outage_s"] is None or (lab.plan.obstacles and not _worked_in_time(lab, record)):
+            reason = f"the network never worked: {reason or '; '.join(lab.plan.obstacles)}"
             yield from (_trial(lab, record, at, "unsettled", reason, {}) for at in lab.failures)
         else:
             timeline, first = record.folder / TIMELINE_FILE, min(lab.failures)
             sound = times_in_first_state(timeline, lab.failures, lab.network.usual.calm)
-            worked_in_time = record.row["first_correct_s"] < first
             figures = {event["at_s"]: event for event in reversed(record.events)}
             for at, failure in lab.failures.items():
-                began_well = worked_in_time and first in sound and at in sound
+                began_well = _worked_in_time(lab, record) and first in sound and at in sound
                 if began_well and figures[at]["convergence_s"] is not None:
                     yield _trial(lab, record, at, "ok", "", figures[at])
                 elif not lab.patient:

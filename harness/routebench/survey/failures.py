@@ -28,6 +28,8 @@ class Selection:
 
     def __post_init__(self) -> None:
         for flag, words, known in (("--fail", self.fail, KINDS), ("--do", self.do, WAYS)):
+            if not words:
+                raise InputError(f"{flag}: name one or more of {', '.join(known)}")
             for word in words:
                 if word not in known:
                     raise InputError(f"{flag}: unknown word {word!r}; {suggest(word, known)}")

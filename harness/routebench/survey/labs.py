@@ -34,7 +34,7 @@ class Network:
     """One cell of the survey, with one seed."""
 
     def __init__(self, scenario: Scenario, plan: Plan, options: Mapping[str, Any]) -> None:
-        """`plan` has no events, and is the one that `plan_runs(scenario, **options)` gives."""
+        """`plan` has no events, and is one of those that `plan_runs(scenario, **options)` gives."""
         self.plan, self._scenario, self._options = plan, scenario, options
         self.usual, self._patient = usual_and_patient_waits(plan)
 
@@ -48,7 +48,8 @@ class Network:
             if restore_last or failure is not failures[-1]:
                 events += [event | {"at": f"{now}s"} for event in failure.restoring_events(self.plan)]
                 now += waits.restored
-        (plan,) = plan_runs(_scheduled(self._scenario, events, now), **self._options)
+        plans = plan_runs(_scheduled(self._scenario, events, now), **self._options)
+        plan = next(plan for plan in plans if plan.impl == self.plan.impl)
         return Lab(self, replace(plan, swept=self.plan.swept), times, patient)
 
     def _leaves_a_trace(self, failure: Failure) -> bool:
@@ -117,9 +118,8 @@ def _networks(scenario: Scenario, options: Mapping[str, Any]) -> Iterator[Networ
         plans = plan_runs(_scheduled(point, [], limits.DURATION), **options)
         for plan in plans:
             chosen: dict[str, Any] = {"seed": plan.seed, "repeat": 1}
-            for key in ("protocol", "impl"):
-                if len({each.resolved[key] for each in plans}) > 1:
-                    chosen[f"{key}s"] = [plan.resolved[key]]
+            if any(each.protocol != plan.protocol for each in plans):
+                chosen["protocols"] = [plan.protocol]
             # A flag such as --protocol ends the sweep of its key, so that each choice gives the same plan.
             if (identity := (*plan.swept.items(), plan.protocol, plan.impl, plan.seed)) not in seen:
                 seen.add(identity)

@@ -7,7 +7,8 @@ from math import inf
 from pathlib import Path
 
 from routebench.analysis.forwarding import Forwarding
-from routebench.record.reader import Record, read_timeline
+from routebench.analysis.settling import open_timeline
+from routebench.record.reader import Record
 
 _ROUNDING_S = 2e-6  # of the figures in events.csv
 # Why a router gave a neighbour up, as the built-in routers and FRR word it.
@@ -150,7 +151,7 @@ def gather_evidence(
     timeline: Path, convergence_s: Mapping[float, float | None]
 ) -> tuple[Record, dict[float, Evidence]]:
     """The header, and the evidence for each moment whose convergence is given, by its scheduled time."""
-    records = read_timeline(timeline)
+    records = open_timeline(timeline)
     header = next(records)
     gatherer = _Gatherer(header, convergence_s)
     for t, instant in groupby(records, key=lambda record: float(record["t"])):

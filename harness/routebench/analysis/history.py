@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from routebench.analysis.forwarding import Forwarding
+from routebench.analysis.network import CHANGES
+from routebench.analysis.settling import open_timeline
 from routebench.record.reader import Record, read_timeline
 
 _MOST_CHANGES = 10_000
@@ -18,7 +20,7 @@ _SNAPSHOT_PAIRS = 60_000  # over all snapshots
 _MOST_SNAPSHOTS = 150
 _MOST_PAIRS_TRACED = 300
 _MOST_PAIRS_SHOWN = 30
-_HAPPENINGS = ("event", "link", "port", "router", "externals")
+_HAPPENINGS = ("event", *CHANGES)
 _WORST_FIRST = ("loop", "blackhole", "stale")
 
 Series = list[tuple[float, float, float]]  # the start and end of each interval, and the mean rate in it
@@ -52,7 +54,7 @@ class History:
 
 def _instants(path: Path, see: Callable[[Record, bool], object]) -> Iterator[tuple[float, Forwarding, bool]]:
     """Each instant at which forwarding changed, and whether every router had started by then."""
-    records = read_timeline(path)
+    records = open_timeline(path)
     header = next(records)
     forwarding, not_started = Forwarding(header), set(header["routers"])
     for t, group in groupby(records, key=lambda record: float(record["t"])):

@@ -1,5 +1,6 @@
 """One moment of a run in two or three sentences: what happened, what it cost, and what would help."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -74,10 +75,13 @@ class Moment:
         return min(detection.outage_before_s / outage_s, 1.0) if outage_s else 0.0
 
     def _what_happened(self) -> str:
-        named = [
-            _HAPPENINGS.get(each["event"], f"event {each['event']} came to {{}}").format(each["target"])
-            for each in self.events
-        ]
+        named = []
+        for action, count in Counter(each["event"] for each in self.events).items():
+            words = _HAPPENINGS.get(action, f"event {action} came to {{}}")
+            if words.startswith("link") and count > 1 and len(self.events) >= _MOST_NAMED:
+                named.append(words.replace("link {}", f"{count} links").replace(" was ", " were "))
+            else:
+                named += (words.format(each["target"]) for each in self.events if each["event"] == action)
         if len(named) > _MOST_NAMED:
             named[_MOST_NAMED - 1 :] = [f"{len(named) - _MOST_NAMED + 1} more events came"]
         return f"{' and '.join(named)} at {self._figures['at_s']:g} s"

@@ -3,12 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, isnan, log10, nan
+from math import inf, isnan, log10
 
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.reader import Record, read_timeline
 from routebench.record.results import Results
-from routebench.record.statuses import TRUSTED
 from routebench.report.cells import Row, cell_label, in_words
 from routebench.report.charts import Legend, Style
 from routebench.report.layout import place_routers
@@ -17,8 +16,8 @@ from routebench.report.plots import Plot
 from routebench.report.tables import Figure, Table
 from routebench.report.wording import format_value
 
-WORST_SHOWN = 10
-
+_WORST_SHOWN = 10
+_MOST_ROWS = 1000
 _MOST_NETWORKS = 6
 _SHADES = ("#fed976", "#fd8d3c", "#e31a1c", "#800026")  # from ColorBrewer's YlOrRd
 _CUTS_OFF = Style("cuts pairs off", "#000000")
@@ -39,6 +38,7 @@ _COLUMNS = {
 class Survey:
     plot: Plot | None
     worst: Table
+    every: Table | None  # where there are more than those
 
 
 class _Harm:
@@ -61,7 +61,7 @@ class _Harm:
             return self.classes.index(_NEVER)
         if failure["pairs_cut_off"] > 0:
             return self.classes.index(_CUTS_OFF)
-        if failure["status"] not in TRUSTED or isnan(lost := failure["lost_pair_s"]):
+        if isnan(lost := failure["lost_pair_s"]):
             return self.classes.index(_UNKNOWN)
         return sum(lost > bound for bound in (0, *self._bounds[:-1]))
 
@@ -75,7 +75,7 @@ def _network(title: str, header: Record, failures: Sequence[Row], harm: _Harm) -
         kind = failure["kind"]
         for place in map(int, str(failure[f"{kind}s"]).split()) if kind in ("link", "router") else ():
             worst[kind, place] = max(worst[kind, place], harm.of(failure))
-            if failure["place"] <= WORST_SHOWN:
+            if failure["rank"] <= _WORST_SHOWN:
                 notes.setdefault((kind, place), f"#{failure['rank']:.0f}")
     marks = {
         part: Mark(harm.classes[at].colour, min(at / len(_SHADES), 1.0), notes.get(part, ""))
@@ -112,33 +112,36 @@ def _plot(results: Results, failures: Sequence[Row]) -> Plot | None:
 
 
 def _figure(failure: Row, column: str) -> Figure:
-    value = failure[column] if failure["status"] in TRUSTED else nan
+    value = failure[column]
     if column == "convergence_s" and isnan(value) and failure["status"] == "unsettled":
         value = inf
     return Figure(value, in_words(column, value))
 
 
+def _table(results: Results, failures: Sequence[Row], note: str = "") -> Table:
+    rows: list[tuple[Sequence[str], Sequence[Figure]]] = [
+        (
+            [
+                f"{row['rank']:.0f}",
+                f"{row['event']} {row['target']}",
+                cell_label(results, row),
+                row["status"],
+            ],
+            [_figure(row, column) for column in _COLUMNS],
+        )
+        for row in failures
+    ]
+    table = Table(["rank", "failure", "routing", "status"], list(_COLUMNS.values()), rows, note)
+    return table.without_constant_columns()
+
+
 def read_survey(results: Results) -> Survey | None:
     if results.failures is None or results.failures.empty:
         return None
-    failures: list[Row] = [
-        {**row, "place": place} for place, row in enumerate(results.failures.to_dict("records"), 1)
-    ]
-    worst = Table(
-        ["rank", "failure", "routing", "status"],
-        list(_COLUMNS.values()),
-        [
-            (
-                [
-                    f"{row['rank']:.0f}",
-                    f"{row['event']} {row['target']}",
-                    cell_label(results, row),
-                    row["status"],
-                ],
-                [_figure(row, column) for column in _COLUMNS],
-            )
-            for row in failures[:WORST_SHOWN]
-        ],
-        f"The {WORST_SHOWN} worst of {len(failures)}; failures.csv has all." * (len(failures) > WORST_SHOWN),
+    failures = results.failures.to_dict("records")
+    cut = f"The first {_MOST_ROWS} of {len(failures)}; failures.csv has all." * (len(failures) > _MOST_ROWS)
+    return Survey(
+        _plot(results, failures),
+        _table(results, failures[:_WORST_SHOWN]),
+        _table(results, failures[:_MOST_ROWS], cut) if len(failures) > _WORST_SHOWN else None,
     )
-    return Survey(_plot(results, failures), worst.without_constant_columns())

@@ -59,10 +59,19 @@ PUBLIC time_t time(time_t *copy)
 	return copy ? *copy = exact.tv_sec : exact.tv_sec;
 }
 
-// Returns when the next is due.
-int64_t fire_timers(void)
+int64_t next_timer(void)
 {
 	int64_t next = NEVER;
+
+	for (struct timer *timer = timers; timer; timer = timer->next)
+		next = earlier(next, timer->due);
+	return next;
+}
+
+// Returns whether any was due.
+bool fire_timers(void)
+{
+	bool fired = false;
 
 	for (struct timer *timer = timers; timer; timer = timer->next) {
 		if (timer->due <= self->time) {
@@ -70,10 +79,10 @@ int64_t fire_timers(void)
 
 			timer->due = timer->period ? timer->due + expiries * timer->period : NEVER;
 			eventfd_write(timer->fd, expiries);
+			fired = true;
 		}
-		next = earlier(next, timer->due);
 	}
-	return next;
+	return fired;
 }
 
 // Those whose descriptors are in this range.

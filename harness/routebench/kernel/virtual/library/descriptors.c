@@ -5,11 +5,13 @@
 #include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <stdio.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/time.h>
 #include <sys/uio.h>
 
+int64_t closings;
 static bool uses_tcp;
 
 // The flags that say what this thread's connections still have to deliver.
@@ -36,21 +38,41 @@ int tcp_state(void)
 // -1 for what is no socket.
 static int protocol_of(int fd)
 {
-	int protocol;
+	IN_LIBRARY;
+	int protocol, error = errno;
 
-	return getsockopt(fd, SOL_SOCKET, SO_PROTOCOL, &protocol, &(socklen_t){sizeof protocol}) ? -1 : protocol;
+	if (getsockopt(fd, SOL_SOCKET, SO_PROTOCOL, &protocol, &(socklen_t){sizeof protocol}))
+		protocol = -1;
+	errno = error;
+	return protocol;
+}
+
+// The S_IFMT bits; 0 for a bad descriptor, and for an eventfd or an epoll.
+static mode_t type_of(int fd)
+{
+	IN_LIBRARY;
+	struct stat file;
+
+	return fstat(fd, &file) ? 0 : file.st_mode & S_IFMT;
 }
 
 static void follow_if_tcp(int fd, int protocol)
 {
-	if (protocol == IPPROTO_TCP) {
-		uses_tcp = true;
-		include(&self->tcp, fd);
-	}
+	struct descriptors *tcp = &self->tcp;
+
+	if (protocol != IPPROTO_TCP)
+		return;
+	uses_tcp = true;
+	for (int each = 0; each < tcp->count; each++)
+		if (tcp->fds[each] == fd)
+			return;
+	tcp->fds = resized(tcp->fds, (tcp->count + 1) * sizeof fd);
+	tcp->fds[tcp->count++] = fd;
 }
 
 static bool blocks(int fd, int flags)
 {
+	IN_LIBRARY;
 	int error = errno;
 	bool blocking = !(flags & MSG_DONTWAIT) && !(fcntl(fd, F_GETFL) & O_NONBLOCK);
 
@@ -85,9 +107,15 @@ static bool await(int fd, short event)
 	return ready > 0;
 }
 
+static bool is_ready(int fd, short event)
+{
+	IN_LIBRARY;
+	return REAL(poll)(&(struct pollfd){fd, event}, 1, 0);
+}
+
 static bool await_if_blocking(int fd, short event)
 {
-	return REAL(poll)(&(struct pollfd){fd, event}, 1, 0) || !blocks(fd, 0) || await(fd, event);
+	return !blocks(fd, 0) || is_ready(fd, event) || await(fd, event);
 }
 
 // Sending
@@ -195,11 +223,11 @@ static ssize_t write_in_pieces(int fd, const struct msghdr *message)
 PUBLIC ssize_t writev(int fd, const struct iovec *parts, int count)
 {
 	struct msghdr message = {NULL, 0, (struct iovec *)parts, count};
-	struct stat file;
+	mode_t type = on_clock() && count >= 0 ? type_of(fd) : S_IFREG;
 
-	if (!on_clock() || count < 0 || fstat(fd, &file) || S_ISREG(file.st_mode) || S_ISCHR(file.st_mode))
+	if (type == S_IFREG || type == S_IFCHR)
 		return REAL(writev)(fd, parts, count);
-	return S_ISSOCK(file.st_mode) ? sendmsg(fd, &message, 0) : write_in_pieces(fd, &message);
+	return type == S_IFSOCK ? sendmsg(fd, &message, 0) : write_in_pieces(fd, &message);
 }
 
 PUBLIC ssize_t write(int fd, const void *data, size_t size)
@@ -398,14 +426,15 @@ static unsigned first_of_ours(unsigned from)
 
 PUBLIC int close(int fd)
 {
-	struct stat file;
-
-	if (!on_clock() || fstat(fd, &file) || S_ISDIR(file.st_mode))
+	if (!on_clock())
 		return REAL(close)(fd);
 	if (first_of_ours(fd) == (unsigned)fd)
 		return 0;
+	mode_t type = type_of(fd);
+
+	closings++;
 	forget_timers(fd, fd);
-	if (!S_ISSOCK(file.st_mode) && !S_ISFIFO(file.st_mode))
+	if (type != S_IFSOCK && type != S_IFIFO)
 		return REAL(close)(fd);
 	begin_acting();
 	int result = REAL(close)(fd);
@@ -419,6 +448,7 @@ PUBLIC int close_range(unsigned first, unsigned last, int flags)
 
 	if (!on_clock())
 		return REAL(syscall)(SYS_close_range, first, last, flags);
+	closings++;
 	forget_timers(first, last);
 	begin_acting();
 	for (unsigned ours; first <= last && !result; first = ours + 1) {
@@ -434,6 +464,26 @@ PUBLIC int close_range(unsigned first, unsigned last, int flags)
 PUBLIC void closefrom(int first)
 {
 	close_range(first, UINT_MAX, 0);
+}
+
+// These close a descriptor too.
+
+PUBLIC int fclose(FILE *stream)
+{
+	closings++;
+	return REAL(fclose)(stream);
+}
+
+PUBLIC int dup2(int fd, int number)
+{
+	closings++;
+	return REAL(dup2)(fd, number);
+}
+
+PUBLIC int dup3(int fd, int number, int flags)
+{
+	closings++;
+	return REAL(dup3)(fd, number, flags);
 }
 
 PUBLIC int shutdown(int fd, int how)

@@ -1,6 +1,8 @@
 // Taking turns, and keeping a thread's own time: the time at which its turn began, plus the CPU used since.
 #include "turns.h"
 
+#define UNBROKEN_SPAN (50 * MICROSECOND)
+
 __thread struct thread *self;
 struct thread *threads;
 int64_t wall_offset;
@@ -11,38 +13,55 @@ static void give_up(const char *why)
 	_exit(1);
 }
 
+// The CPU clock is a system call, and the real clock is not. Over a span too short to hide a wait for a core
+// the one stands in for the other, or reading the time would itself slow a daemon down.
+static int64_t cpu_clock(void)
+{
+	int64_t real = real_time(CLOCK_MONOTONIC);
+
+	if (real - self->calibrated_at > UNBROKEN_SPAN) {
+		self->cpu_minus_real = real_time(CLOCK_THREAD_CPUTIME_ID) - real;
+		self->calibrated_at = real;
+	}
+	return real + self->cpu_minus_real;
+}
+
+static void charge(void)
+{
+	int64_t used = self->flags & IS_TOOL ? 0 : later(cpu_clock() - self->cpu_reading, 0);
+
+	self->cpu_reading += used;
+	self->time += used;
+	self->unreported_cpu += used;
+}
+
 // What the library itself costs is charged to nobody.
 void enter_library(void)
 {
 	self->in_library = true;
-	if (!(self->flags & IS_TOOL)) {
-		int64_t used = real_time(CLOCK_THREAD_CPUTIME_ID) - self->cpu_reading;
-
-		self->cpu_reading += used;
-		self->time += used;
-		self->unreported_cpu += used;
-	}
+	charge();
 }
 
 void leave_library(void)
 {
 	if (!(self->flags & IS_TOOL))
-		self->cpu_reading = real_time(CLOCK_THREAD_CPUTIME_ID);
+		self->cpu_reading = cpu_clock();
 	self->in_library = false;
 }
 
 int64_t time_now(void)
 {
-	if (self->in_library || self->flags & IS_TOOL)
-		return self->time;
-	return self->time + real_time(CLOCK_THREAD_CPUTIME_ID) - self->cpu_reading;
+	if (!self->in_library) {
+		enter_library();
+		self->in_library = false;
+	}
+	return self->time;
 }
 
 static void send_request(enum verb verb, int64_t number, int fd)
 {
 	_Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof fd)] = {0};
-	int64_t cpu_clock = self->flags & IS_TOOL ? real_time(CLOCK_THREAD_CPUTIME_ID) : self->cpu_reading;
-	struct request request = {verb, self->flags, self->time, self->acted_at, self->unreported_cpu, cpu_clock, number};
+	struct request request = {verb, self->flags, self->time, self->acted_at, self->unreported_cpu, self->cpu_reading, number};
 	struct iovec body = {&request, sizeof request};
 	struct msghdr message = {NULL, 0, &body, 1};
 
@@ -67,6 +86,7 @@ static struct answer receive_answer(void)
 	while ((size = REAL(syscall)(SYS_read, self->channel, &answer, sizeof answer)) != sizeof answer)
 		if (size >= 0 || errno != EINTR)
 			give_up("the virtual clock has stopped\n");
+	self->calibrated_at = 0;
 	self->time = answer.time;
 	self->horizon = answer.horizon;
 	wall_offset = answer.wall_offset;
@@ -104,6 +124,7 @@ void stop_process(void)
 
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &before);
+	self->cpu_reading = cpu_clock();
 	send_request(STOP, NEVER, -1);
 	REAL(kill)(getpid(), SIGSTOP);
 	receive_answer();
@@ -193,24 +214,14 @@ void release_thread(struct thread *thread)
 	*link = thread->next;
 	REAL(close)(thread->channel);
 	REAL(close)(thread->mirror);
-	free(thread->mirrored.fds);
+	free(thread->mirrored);
 	free(thread->tcp.fds);
 	free(thread);
 }
 
-bool holds(const struct descriptors *set, int fd)
+void *resized(void *memory, size_t size)
 {
-	for (int each = 0; each < set->count; each++)
-		if (set->fds[each] == fd)
-			return true;
-	return false;
-}
-
-void include(struct descriptors *set, int fd)
-{
-	if (holds(set, fd))
-		return;
-	if (set->count == set->room && !(set->fds = realloc(set->fds, (set->room = 2 * set->room + 8) * sizeof fd)))
+	if (!(memory = realloc(memory, size + 1)))
 		give_up("the virtual clock has run out of memory\n");
-	set->fds[set->count++] = fd;
+	return memory;
 }

@@ -5,7 +5,7 @@
 #include <pthread.h>
 
 struct descriptors {
-	int *fds, count, room;
+	int *fds, count;
 };
 
 struct thread {
@@ -14,9 +14,12 @@ struct thread {
 	int id, channel, mirror, flags;
 	bool in_library;  // its time stands still, and the functions that it calls are the C library's
 	int64_t time, horizon, acted_at;
-	int64_t cpu_reading, unreported_cpu;
+	int64_t cpu_reading, unreported_cpu, cpu_minus_real, calibrated_at;
 	const void *parked_on;
-	struct descriptors mirrored, tcp;  // what `mirror` holds; the connections on which it has sent
+	struct pollfd *mirrored;  // what `mirror` holds
+	nfds_t mirrored_count;
+	int64_t closings;         // as of then
+	struct descriptors tcp;   // the connections on which it has sent
 };
 
 extern __thread struct thread *self __attribute__((tls_model("initial-exec")));  // null if not on the clock
@@ -39,8 +42,7 @@ void end_acting(void);
 struct thread *spawn_thread(void);
 void join_clock(struct thread *thread, bool has_turn);
 void release_thread(struct thread *thread);
-bool holds(const struct descriptors *set, int fd);
-void include(struct descriptors *set, int fd);
+void *resized(void *memory, size_t size);
 
 // From here to the end of the block.
 static inline void leave_library_at_end(int *unused) { leave_library(); }
@@ -53,10 +55,12 @@ int64_t after(int64_t duration);
 
 // clocks.c
 int64_t moment_on(clockid_t clock, const struct timespec *time);
-int64_t fire_timers(void);
+bool fire_timers(void);
+int64_t next_timer(void);
 void forget_timers(unsigned first, unsigned last);
 
 // descriptors.c
+extern int64_t closings;  // how often this process has closed a descriptor
 int tcp_state(void);
 
 // processes.c

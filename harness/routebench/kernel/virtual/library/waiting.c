@@ -15,35 +15,40 @@ int64_t after(int64_t duration)
 	return duration < 0 || duration >= NEVER - self->time ? NEVER : self->time + duration;
 }
 
-// Each is registered anew every time, since a number may have been closed and reused unseen.
-static void mirror(const struct pollfd *fds, nfds_t count)
+// A descriptor may be listed twice.
+static uint32_t events_of(int fd, const struct pollfd *fds, nfds_t count)
 {
-	struct descriptors *mirrored = &self->mirrored;
+	uint32_t events = 0;
 
-	for (int each = 0; each < mirrored->count;) {
-		nfds_t place = 0;
-
-		while (place < count && fds[place].fd != mirrored->fds[each])
-			place++;
-		if (place < count) {
-			each++;
-			continue;
-		}
-		epoll_ctl(self->mirror, EPOLL_CTL_DEL, mirrored->fds[each], NULL);
-		mirrored->fds[each] = mirrored->fds[--mirrored->count];
-	}
-	for (nfds_t each = 0; each < count; each++) {
-		struct epoll_event event = {0};
-		int fd = fds[each].fd;
-
-		for (nfds_t other = 0; other < count; other++)  // it may be listed twice
-			event.events |= fds[other].fd == fd ? (unsigned short)fds[other].events : 0;
-		if (fd >= 0 && (!epoll_ctl(self->mirror, EPOLL_CTL_MOD, fd, &event) ||
-				!epoll_ctl(self->mirror, EPOLL_CTL_ADD, fd, &event)))
-			include(mirrored, fd);
-	}
+	for (nfds_t each = 0; each < count; each++)
+		events |= fds[each].fd == fd ? (unsigned short)fds[each].events | EPOLLERR : 0;
+	return events;
 }
 
+// After any close all are registered anew, since a number may now stand for something else.
+static void mirror(const struct pollfd *fds, nfds_t count)
+{
+	for (nfds_t each = 0; each < self->mirrored_count; each++)
+		if (!events_of(self->mirrored[each].fd, fds, count))
+			epoll_ctl(self->mirror, EPOLL_CTL_DEL, self->mirrored[each].fd, NULL);
+	for (nfds_t each = 0; each < count; each++) {
+		int fd = fds[each].fd;
+		struct epoll_event event = {events_of(fd, fds, count)};
+		uint32_t before = events_of(fd, self->mirrored, self->mirrored_count);
+
+		if (fd < 0 || (event.events == before && self->closings == closings))
+			continue;
+		if (epoll_ctl(self->mirror, before ? EPOLL_CTL_MOD : EPOLL_CTL_ADD, fd, &event))
+			epoll_ctl(self->mirror, before ? EPOLL_CTL_ADD : EPOLL_CTL_MOD, fd, &event);
+	}
+	if (count > self->mirrored_count)
+		self->mirrored = resized(self->mirrored, count * sizeof *fds);
+	for (self->mirrored_count = 0; self->mirrored_count < count; self->mirrored_count++)
+		self->mirrored[self->mirrored_count] = fds[self->mirrored_count];
+	self->closings = closings;
+}
+
+// Returns whether it slept undisturbed, so that none of the descriptors should be ready.
 static bool sleep_on(struct pollfd *fds, nfds_t count, int64_t deadline, int64_t began)
 {
 	int tcp = tcp_state();
@@ -53,10 +58,8 @@ static bool sleep_on(struct pollfd *fds, nfds_t count, int64_t deadline, int64_t
 	mirror(fds, count);
 	self->flags |= tcp;
 	bool woken = end_turn(WAIT, deadline);
-	if (!woken && count && REAL(ppoll)(fds, count, &at_once, NULL) > 0 && !tcp)
-		tell(MISSED, 0);
 	self->flags &= ~tcp;
-	return woken;
+	return !woken && !tcp;
 }
 
 // As ppoll, with a deadline. Signals are taken only while it looks, which is in its turn.
@@ -64,19 +67,24 @@ int wait_for(struct pollfd *fds, nfds_t count, int64_t deadline, const sigset_t 
 {
 	sigset_t all, before;
 	int64_t began = self->time;
+	bool undisturbed = false;
 	int ready;
 
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &before);
-	for (bool caught_up = false; ; caught_up = true) {
-		int64_t next_timer = fire_timers();
-
+	for (bool caught_up = false; ;) {
 		if ((ready = REAL(ppoll)(fds, count, &at_once, mask ? mask : &before)) < 0)
 			break;
+		if (ready && undisturbed)
+			tell(MISSED, 0);
+		undisturbed = false;
+		if (fire_timers())
+			continue;
 		if (!ready && deadline > self->time)
-			sleep_on(fds, count, earlier(deadline, next_timer), began);
+			undisturbed = sleep_on(fds, count, earlier(deadline, next_timer()), began);
 		else if (caught_up || !catch_up())
 			break;
+		caught_up = true;
 	}
 	pthread_sigmask(SIG_SETMASK, &before, NULL);
 	return ready;

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.faults.labs import TOPOLOGY, exits
-from tests.kernel.labs import BRISK_RIP, live, wait_for
+from tests.kernel.labs import BRISK_RIP, live, make_plan, records, run, wait_for
 
 pytestmark = pytest.mark.kernel
 
@@ -46,7 +46,9 @@ def test_one_port_of_a_lan_fails_and_returns(impl, protocol, family, tmp_path):
         def routes_are(a_to_b, b_to_a):
             hops = lab.next_hops()
             wanted = [[a_to_b], [b_to_a], ["c"]]
-            return [hops["a"].get("b"), hops["b"].get("a"), hops["b"].get("c")] == wanted and lab.pings("a", "b")
+            return [hops["a"].get("b"), hops["b"].get("a"), hops["b"].get("c")] == wanted and lab.pings(
+                "a", "b"
+            )
 
         wait_for(lambda: routes_are("b", "a"))
         for action, flags in (("down", {"UP"}), ("blackhole", {"UP", "LOWER_UP"}), ("shutdown", set())):
@@ -58,7 +60,10 @@ def test_one_port_of_a_lan_fails_and_returns(impl, protocol, family, tmp_path):
         assert not [reason for reason in lab.call("check")[1] if "differs" in reason]
 
 
-@pytest.mark.parametrize(("impl", "protocol", "family"), [*ROUTERS[:4], ("frr", "ospf", "ipv4"), *ROUTERS[5:7], ("bird", "rip", "ipv4")])
+@pytest.mark.parametrize(
+    ("impl", "protocol", "family"),
+    [*ROUTERS[:4], ("frr", "ospf", "ipv4"), *ROUTERS[5:7], ("bird", "rip", "ipv4")],
+)
 def test_withdrawn_externals_are_reached_through_the_other_exit(impl, protocol, family, tmp_path):
     prefix = "192.0.2.0/24" if family == "ipv4" else "2001:db8:e::/64"
     with live(scenario(exits(prefix), impl, protocol, family), tmp_path) as lab:
@@ -78,7 +83,9 @@ def test_withdrawn_externals_are_reached_through_the_other_exit(impl, protocol, 
 
 @pytest.mark.parametrize("protocol", ["ospf", slow("dopt")])
 def test_a_larger_mtu_carries_larger_packets_through_a_rate_limit(protocol, tmp_path):
-    with live({"topology": "line2", "protocol": protocol, "link_defaults": {"rate": "1Mbit"}}, tmp_path) as lab:
+    with live(
+        {"topology": "line2", "protocol": protocol, "link_defaults": {"rate": "1Mbit"}}, tmp_path
+    ) as lab:
 
         def passes(size):
             argv = ["ping", "-nqc1", "-W1", "-Mdo", f"-s{size - 48}", lab.loopback("r2")]
@@ -89,6 +96,24 @@ def test_a_larger_mtu_carries_larger_packets_through_a_rate_limit(protocol, tmp_
         lab.do(link=["r1", "r2"], do="set", mtu=4000)
         wait_for(lambda: passes(4000))
         assert not passes(4001)
+
+
+def test_a_seed_moves_the_last_hello_before_an_event(tmp_path):
+    """The dead timer runs from the hello that the plan asks for."""
+    timers = {"hello": "2s", "dead": "3s", "hello_jitter": "0%"}
+    keys = {
+        "topology": "line2",
+        "protocol": "ospf",
+        "settings": {"ospf": timers},
+        "duration": "8s",
+        "seed": 3,
+    }
+    keys["events"] = [{"at": "4s", "link": ["r1", "r2"], "do": "blackhole"}]
+    metrics, _, folder = run(keys, tmp_path)
+    assert metrics.status == "ok", metrics.reason
+    lost = {note["router"]: note["t"] for note in records(folder, "note") if note["name"] == "neighbor_down"}
+    r1, r2 = make_plan(keys).routers
+    assert lost == pytest.approx({"r2": r1.new_periods[0] + 3, "r1": r2.new_periods[0] + 3}, abs=0.25)
 
 
 @pytest.mark.parametrize("impl", ["builtin", slow("frr")])

@@ -142,6 +142,16 @@ def test_a_lab_just_inside_the_limit_has_none_and_works(name):
     assert knows_everything(sim)
 
 
+@pytest.mark.parametrize("protocol", ["rip", "ospf", "eigrp"])
+def test_the_reason_of_the_run_names_the_mtu(protocol):
+    ignoring = {"protocol": protocol, "settings": {"ospf": {"ignore_mtu": True}}}
+    sim = simulate(BRIEF | line(2, MANY, mtu=MISMATCH) | ignoring)
+    sim.run_until(sim.plan.duration)
+    metrics = sim.metrics()
+    assert metrics.status == "unsettled"
+    assert "the MTU of r1-r2 is 1500 at r1 and 1300 at r2" in metrics.reason
+
+
 def test_packets_that_fit_no_path_are_named():
     traffic = {"traffic": [{"from": "r1", "to": "r3", "rate": "1Mbit", "size": 1400}]}
     [plan] = plan_runs(load_scenario(BRIEF | line(3) | traffic | event(do="set", mtu=1300)), backend="sim")

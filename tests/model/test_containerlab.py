@@ -134,7 +134,8 @@ def source(request, tmp_path):
 def test_an_export_loads_back_the_same(tmp_path, source, form):
     exported = write(tmp_path, convert_file(source, form)[0], "exported")
     before, after = plan_of(source), plan_of(exported)
-    assert (after.routers, after.links, after.warnings) == (before.routers, before.links, ())
+    assert (after.routers, after.links, after.obstacles) == (before.routers, before.links, before.obstacles)
+    assert len(after.warnings) == len(after.obstacles)
     assert convert_file(exported, "json")[0] == convert_file(source, "json")[0]
 
 

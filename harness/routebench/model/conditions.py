@@ -72,7 +72,7 @@ class Conditions:
     @classmethod
     def of(cls, plan: Plan, events: Iterable[object] = ()) -> "Conditions":
         """At the start, or after the link events among `events`."""
-        costs = {}
+        costs: dict[int, int | None] = {}
         for router in plan.routers:
             by_name = {interface.name: interface.cost for interface in router.config.interfaces}
             costs |= {port.index: by_name.get(port.name) for port in router.ports}

@@ -26,12 +26,13 @@ _SHARE_OF_START_UP = 1 / 3
 def _period(router: RouterPlan) -> float:
     """The longest of its intervals between hellos or regular updates."""
     config, periods = router.config, []
+    protocol: str = config.protocol
     for interface in {repr(each.settings): each for each in config.interfaces if not each.passive}.values():
-        settings = read_settings(config, config.protocol, interface)
-        if config.protocol == "bgp":
+        settings = read_settings(config, protocol, interface)
+        if protocol == "bgp":
             periods.append(settings.keepalive_interval())
         else:
-            periods.append(settings.update if config.protocol == "rip" else settings.hello)
+            periods.append(settings.update if protocol == "rip" else settings.hello)
     return max(periods, default=_UNKNOWN_PERIOD_S)
 
 

@@ -93,7 +93,7 @@ class MininetHosts:
         self.versions = {"mininet": import_mininet()}
         self.mechanisms: dict[str, Any] = {"hosts": "Mininet hosts, with no controller and no switch"}
         self._net = empty_network()
-        for router in plan.routers:
+        for router in plan.router.values():
             self._net.addHost(router.slug, ip=None)
             if router.station:
                 self._net.addHost(_station_name(router), ip=None)

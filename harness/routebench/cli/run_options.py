@@ -23,6 +23,16 @@ AllowCommandsFlag = Annotated[
 ]
 
 
+OwnConfigsFlag = Annotated[
+    bool,
+    Option("--own-configs", help="Run a containerlab or Kathará lab as written: its addresses and files."),
+]
+
+
+def with_own_configs(overrides: list[str] | None, own_configs: bool) -> list[str]:
+    return [*(overrides or ()), *(["own_configs=true"] if own_configs else [])]
+
+
 def split_words(options: list[str] | None) -> list[str] | None:
     return [word.strip() for option in options for word in option.split(",")] if options else None
 
@@ -56,6 +66,7 @@ class RunOptions:
     retry: Annotated[int, Option(metavar="N", help="Redo an invalid run, up to N times.")] = 0
     pcap: Annotated[bool, Option("--pcap", help="Capture each link.")] = False
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask cluster.")] = None
+    own_configs: OwnConfigsFlag = False
     as_json: JsonFlag = False
 
     def __post_init__(self) -> None:
@@ -65,7 +76,7 @@ class RunOptions:
     def load(self, source: str) -> "Scenario":
         from routebench.model.scenario import load_scenario
 
-        return load_scenario(source, self.overrides or ())
+        return load_scenario(source, with_own_configs(self.overrides, self.own_configs))
 
     def for_planning(self) -> dict[str, Any]:
         """The keywords of `plan_runs`."""

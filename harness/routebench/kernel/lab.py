@@ -77,6 +77,7 @@ class Lab:
         self._last_event = -inf
         self._load_ahead_s = _LEAST_LOAD_AHEAD_S
         self._damage: list[str] = []
+        self._warnings: list[str] = []
         self.running = False
 
     def build(self) -> None:
@@ -91,6 +92,8 @@ class Lab:
         self._fabric = Fabric(plan, self._network, self._outcome.mechanisms)
         self._cleanup.callback(self._fabric.delays.close)
         self._network.wait_until_ready()
+        for warning in self._network.warnings:
+            self._warn(0.0, warning)
         self._observer = Observer(plan, self._network, self._timeline, self._clock, self._health)
         self._cleanup.callback(self._observer.close)
         self._outcome.mechanisms["observer_priority"] = "real-time" if self._observer.realtime else "normal"
@@ -120,7 +123,16 @@ class Lab:
             self._outcome.versions |= fleet.versions
             self._outcome.mechanisms[impl] = fleet.mechanisms
             for warning in fleet.warnings:
-                self._timeline.problem(0.0, "warning", warning)
+                self._warn(0.0, warning)
+
+    def _warn(self, t: float, warning: str) -> None:
+        self._warnings.append(warning)
+        self._timeline.problem(t, "warning", warning)
+
+    def warnings(self) -> list[str]:
+        """What building the lab and loading its configurations has shown so far."""
+        self._take_notes()
+        return self._warnings
 
     def up(self) -> None:
         """Build, load the daemons and begin the schedule. From here on someone must call `wait`."""
@@ -301,7 +313,8 @@ class Lab:
         for link in event.links:
             if event.cost is not None:
                 for port in self._plan.links[link].ports:
-                    self._supervisors[port.router].daemon.set_cost(port.name, event.cost)
+                    if port.router in self._supervisors:  # a host has no cost
+                        self._supervisors[port.router].daemon.set_cost(port.name, event.cost)
         return moment
 
     def _do_housekeeping(self) -> None:
@@ -330,13 +343,15 @@ class Lab:
                     self._health.measure("timer_lateness", fields["by"])
                 elif note == "bfd_late":
                     self._health.measure("bfd_lateness", fields["by"])
+                elif note == "warning":
+                    self._warn(t, fields["reason"])
                 elif note == "fault":
                     self._timeline.problem(t, "invalid", f"{name}: {fields['reason']}")
 
     def routes(self) -> dict[str, dict[str, list[Branch]]]:
         """By router and prefix: the link and the next-hop router of each branch."""
         self._observer.collect()
-        return {router.name: self._observer.routes(router.name) for router in self._plan.routers}
+        return {name: self._observer.routes(name) for name in self._plan.router}
 
     def states(self) -> dict[str, Any]:
         routers = {name: "failed" if each.failed else each.phase for name, each in self._supervisors.items()}

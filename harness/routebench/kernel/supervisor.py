@@ -11,10 +11,12 @@ from routebench.errors import LabError
 from routebench.kernel.clock import Clock
 from routebench.kernel.health import Health
 from routebench.kernel.network.fabric import Moment
+from routebench.kernel.network.own import RTPROT_BOOT
 from routebench.kernel.network.wiring import Node
 from routebench.kernel.observe.observer import Observer
 from routebench.kernel.observe.samples import Meter
 from routebench.kernel.sys import rtnl
+from routebench.model.own.node import FAMILIES
 from routebench.model.plan import Plan, RouterAction, RouterEvent, RouterPlan
 from routebench.routers.base import Daemon, PeriodicDaemon
 from routebench.routers.peer.daemon import PeerDaemon
@@ -57,7 +59,9 @@ class Supervisor:
         self.meter = Meter(router.name, node, daemon, bfd, isis)
         self.phase: Phase = "absent"
         self.failed = False
-        self._family = plan.family
+        self._families = FAMILIES if router.own else (plan.family,)
+        # A router that starts again has the routes of its lab's commands again.
+        self._lasting = (netlink.RTPROT_KERNEL, RTPROT_BOOT) if router.own else (netlink.RTPROT_KERNEL,)
         self._channel = node.channel
         self._observer = observer
         self._clock = clock
@@ -218,12 +222,13 @@ class Supervisor:
 
     def _empty_table(self) -> None:
         self._stale_table = False
-        routes = [each for each in self._channel.routes(self._family) if each.table == netlink.RT_TABLE_MAIN]
+        dumped = (each for family in self._families for each in self._channel.routes(family))
+        routes = [each for each in dumped if each.table == netlink.RT_TABLE_MAIN]
         requests = [rtnl.delete_nexthop(body) for body in self._channel.nexthops()]
         requests += [
             rtnl.delete_route(route)
             for route in routes
-            if route.protocol != netlink.RTPROT_KERNEL and not route.nexthop_id
+            if route.protocol not in self._lasting and not route.nexthop_id
         ]
         # A group goes with its last member, so it may be gone by its turn.
         self._channel.submit(requests, f"empty the table of {self.name}", tolerate=(errno.ENOENT,))

@@ -8,6 +8,7 @@ Planning  layers.py, addressing.py, links.py, routers.py, flows.py, events.py ->
           obstacles/ finds why routing cannot work; phase.py makes each seed a sample of the timers' phase
           description_file.py reads a daemon's description into description.py
           clocks.py says which plans the virtual clock can run
+As written own/: nodes that bring their own addresses and configuration
 Recording timeline_header.py, protocol_facts.py
 Printing  describe.py, yaml_writer.py
 

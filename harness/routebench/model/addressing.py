@@ -40,5 +40,11 @@ def mac(index: int) -> bytes:
     return b"\x02\x00" + index.to_bytes(4)
 
 
+def link_local_of(mac_address: bytes) -> Address:
+    """As Linux makes it (RFC 4291, appendix A). FRR's unnumbered BGP reads the MAC address back from it."""
+    identifier = bytes([mac_address[0] ^ 2]) + mac_address[1:3] + b"\xff\xfe" + mac_address[3:]
+    return b"\xfe\x80" + bytes(6) + identifier
+
+
 def link_local(family: Family, index: int) -> Address | None:
     return b"\xfe\x80" + index.to_bytes(14) if family == "ipv6" else None

@@ -42,6 +42,7 @@ class EventPlanner:
     def __init__(self, routers: Sequence[RouterPlan], links: Sequence[LinkPlan]) -> None:
         self._routers = {router.name: router for router in routers}
         self._starts = {router.name: router.start for router in routers}
+        self._nodes = self._starts | {port.router: 0.0 for link in links for port in link.ports}  # hosts too
         self._by_label: dict[str, list[LinkPlan]] = {}
         self._by_ends: dict[frozenset[str], list[LinkPlan]] = {}
         for link in links:
@@ -62,6 +63,9 @@ class EventPlanner:
         if spec.do != "set" and given:
             raise SettingError((*place, given[0]), f"{given[0]!r} goes with 'do: set'; give it its own event")
         _check_port_keys(spec, place)
+        for name in spec.router or ():
+            if name in self._nodes and name not in self._routers:
+                raise SettingError((*place, "router"), f"{name!r} is a host; name a router, or cut its link")
         if spec.router:
             names = (name for word in spec.router for name in select(word, self._starts, (*place, "router")))
             routers = list(dict.fromkeys(names))
@@ -78,7 +82,9 @@ class EventPlanner:
         having = [name for name in names if self._routers[name].config.externals]
         if not having or (having != names and "all" not in (spec.router or ())):
             name = next(name for name in names if name not in having)
-            problem = f"{name!r} has no externals to {spec.do}; write routers: {{{name}: {{externals: 1}}}}"
+            fix = f"write routers: {{{name}: {{externals: 1}}}}"
+            fix = "its own configuration decides what it announces" if self._routers[name].own else fix
+            problem = f"{name!r} has no externals to {spec.do}; {fix}"
             raise SettingError((*place, "router"), problem)
         return having
 
@@ -106,8 +112,8 @@ class EventPlanner:
                 raise SettingError(place, f"{problem}; give its ends, like [r1, r2]{hint}")
             return tuple(found)
         for name in target:
-            if name not in self._starts:
-                raise unknown_router(name, self._starts, place)
+            if name not in self._nodes:
+                raise unknown_router(name, self._nodes, place)
         if frozenset(target) in self._by_ends:
             return tuple(self._by_ends[frozenset(target)])
         lan = next((links[0] for ends, links in self._by_ends.items() if ends > set(target)), None)

@@ -30,16 +30,26 @@ def rings_around(source: str, neighbors: dict[str, set[str]]) -> list[set[str]]:
     return rings
 
 
-def _pairs(spec: FlowSpec, neighbors: dict[str, set[str]], place: Place) -> Iterator[tuple[str, str]]:
-    sources = (name for word in spec.source for name in select(word, neighbors, (*place, "from")))
+def _pairs(
+    spec: FlowSpec, neighbors: dict[str, set[str]], hosts: list[str], place: Place
+) -> Iterator[tuple[str, str]]:
+    """In a lab with two hosts or more, `all`, `first`, `last` and `farthest` choose among those."""
+    ends = hosts if len(hosts) > 1 else list(neighbors)
+
+    def named(word: str, key: str) -> list[str]:
+        among = ends if word in ("all", "first", "last") and word not in neighbors else neighbors
+        return select(word, among, (*place, key))
+
+    sources = (name for word in spec.source for name in named(word, "from"))
     for source in dict.fromkeys(sources):
         targets = []
         for word in spec.target:
             if word == "farthest" and word not in neighbors:
-                ring = rings_around(source, neighbors)[-1]
-                targets.append(next(name for name in reversed(neighbors) if name in ring))
+                rings = reversed(rings_around(source, neighbors))
+                farthest = (name for ring in rings for name in reversed(ends) if name in ring)
+                targets.append(next(farthest, source))
             else:
-                targets += select(word, neighbors, (*place, "to"))
+                targets += named(word, "to")
         yield from ((source, target) for target in dict.fromkeys(targets) if target != source)
 
 
@@ -51,6 +61,7 @@ def plan_flows(point: Point) -> tuple[Flow, ...]:
         for index, spec in enumerate(specs)
     ]
     neighbors = neighbors_of(point.topology.spec) if entries else {}
+    hosts = [name for name, node in point.nodes.items() if node.is_host and node.address(scenario.family)]
     flows: list[Flow] = []
     for place, spec in entries:
         stop = scenario.duration if spec.stop is None else spec.stop
@@ -63,7 +74,13 @@ def plan_flows(point: Point) -> tuple[Flow, ...]:
                 (*place, "start"), f"the flow ends at {stop:g}s, before it starts; start earlier"
             )
         before = len(flows)
-        for source, target in _pairs(spec, neighbors, place):
+        for source, target in _pairs(spec, neighbors, hosts, place):
+            for key, name in (("from", source), ("to", target)):
+                if name in point.nodes and not point.nodes[name].address(scenario.family):
+                    problem = (
+                        f"no {scenario.family} address is written for {name}; give it one, or set family"
+                    )
+                    raise SettingError((*place, key), problem)
             if len(flows) == limits.FLOWS:
                 raise SettingError(place, f"more flows than the limit of {limits.FLOWS:,}; use fewer")
             route = (len(flows), source, target)

@@ -8,7 +8,10 @@ from routebench.model.topology import unknown_router
 from routerd.core.settings import Place, merge
 from routerd.sections import SECTIONS
 
-BY_END = ("rate", "loss", "delay", "jitter", "speed", "cost", "area", "mtu", "priority", "passive")
+BY_END = (
+    *("rate", "loss", "delay", "jitter", "speed", "cost", "area", "mtu", "priority", "passive"),
+    *("addresses", "interfaces"),
+)
 
 
 class Layers(NamedTuple):

@@ -2,6 +2,7 @@
 
 YAML_BYTES = 1_000_000
 GRAPH_BYTES = 8_000_000
+FILES_A_NODE = 200  # that one node of a lab as written reads
 NESTING = 32
 VALUES = 250_000  # in one file, with aliases spelled out
 ENTRIES = 20_000  # in one list

@@ -7,6 +7,7 @@ from typing import Any
 
 from routebench.model import addressing
 from routebench.model.layers import Layers, check_ends, for_end
+from routebench.model.own.ports import check_interfaces, ports_as_written
 from routebench.model.plan import Impairment, LinkPlan, Port, Queue
 from routebench.model.scenario import Point
 from routebench.model.schema import IPV6_LEAST_MTU, UNLIMITED, LinkSpec, Section
@@ -106,7 +107,7 @@ def plan_links(point: Point) -> tuple[tuple[LinkPlan, ...], dict[str, list[End]]
                 Port(
                     router=name,
                     link=number,
-                    name=f"eth{len(ends[name])}",
+                    name=own.values.get("interfaces", f"eth{len(ends[name])}"),
                     index=index,
                     mac=addressing.mac(index),
                     address=addressing.host(subnet, position + 1),
@@ -116,6 +117,13 @@ def plan_links(point: Point) -> tuple[tuple[LinkPlan, ...], dict[str, list[End]]
                 )
             )
             index += 1
+        for port, own in zip(ports, layers, strict=True):
+            if any(end.port.name == port.name for end in ends[port.router]):
+                raise SettingError(
+                    own.places.get("interfaces", place),
+                    f"{port.router} has two interfaces named {port.name}; name each under interfaces",
+                )
+        ports = ports_as_written(point, ports, layers, place)
         shared, lan = layers[0], len(ports) > 2
         if lan and shared.values.get("network") == "point-to-point":
             raise SettingError(
@@ -127,6 +135,8 @@ def plan_links(point: Point) -> tuple[tuple[LinkPlan, ...], dict[str, list[End]]
         for port, own in zip(ports, layers, strict=True):
             ends[port.router].append(End(port, link, own))
     _warn_of_idle_defaults(point, ends)
+    for name, node in point.nodes.items():
+        check_interfaces(node, [end.port for end in ends[name]])
     return tuple(links), ends
 
 

@@ -15,7 +15,7 @@ from routebench.model.yaml_reader import read_yaml
 from routerd.core.settings import redact, suggest
 
 _STEP = r'"[^"]+"|[^."]+'
-_FIXED = ("sweep", "expect", "format", "name", "description")  # one for the whole scenario
+_FIXED = ("sweep", "expect", "format", "name", "description", "own_configs")  # one for the whole scenario
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from routerd.sections import read_settings
 
 AS_STARTED_SEED = 1  # the default seed keeps the phase that the start gives, so one run is just as written
 _STRATA = 10
-_UNKNOWN_PERIOD_S = 10.0  # for a router with its own configuration: OSPF's usual hello
+_UNKNOWN_PERIOD_S = 10.0  # OSPF's usual hello
 # After fewer periods an extra hello might hurry the convergence of the event before.
 PERIODS_BETWEEN_EVENTS = 4
 _SHARE_OF_START_UP = 1 / 3
@@ -25,6 +25,8 @@ _SHARE_OF_START_UP = 1 / 3
 
 def _period(router: RouterPlan) -> float:
     """The longest of its intervals between hellos or regular updates."""
+    if router.own:
+        return router.own.period_s
     config, periods = router.config, []
     protocol: str = config.protocol
     for interface in {repr(each.settings): each for each in config.interfaces if not each.passive}.values():

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from routebench.model.description import Description
+from routebench.model.own.node import OWN, OwnNode
 from routerd.core.address import Address, Family, InterfaceAddress, Prefix
 from routerd.core.config import Profile, RouterConfig
 
@@ -23,6 +24,8 @@ RouterAction = Literal["fail", "recover", "stop", "start", "restart"]
 ExternalsAction = Literal["withdraw", "announce"]
 
 LOOPBACK_INDEX = 1
+# With no IPv4 address on a link, FRR gives this gateway the MAC address of the far end.
+_UNNUMBERED_GATEWAY = bytes([169, 254, 0, 1])
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,11 @@ class Port:
     link_local: Address | None  # on IPv6
     mtu: int = 1500
     egress: Impairment = Impairment()
+    written: tuple[InterfaceAddress, ...] | None = None  # on a node with its own files, in place of `address`
+
+    @property
+    def addresses(self) -> tuple[InterfaceAddress, ...]:
+        return (self.address,) if self.written is None else self.written
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,9 @@ class RouterPlan:
     ports: tuple[Port, ...]  # on links; not the station's gateway
     config: RouterConfig  # its interfaces are `lo`, the ports and the station's gateway
     station: Station | None = None
+    own: OwnNode | None = (
+        None  # if it has its own files. `loopback` is then its first address, on any interface
+    )
     description: Description | None = None  # where `impl` is a described daemon
     new_periods: tuple[float, ...] = ()  # when its periodic timers begin afresh; see phase.py
 
@@ -148,7 +159,7 @@ Event = LinkEvent | RouterEvent | ExternalsEvent
 @dataclass(frozen=True)
 class Plan:
     scenario: str
-    protocol: str  # a key of protocols.PROTOCOLS
+    protocol: str  # a key of protocols.PROTOCOLS, or `own`
     impl: str  # for the result's column: one implementation, or those of a mixed lab joined by "+"
     backend: BackendName
     family: Family
@@ -160,6 +171,7 @@ class Plan:
     links: tuple[LinkPlan, ...]
     events: tuple[Event, ...] = ()  # by time, with `every` spelled out
     flows: tuple[Flow, ...] = ()
+    hosts: tuple[RouterPlan, ...] = ()  # of a lab as written
     speedup: float = 1.0
     pcap: bool = False
     static_neighbors: bool = True  # ARP and ND are taken out of the experiment
@@ -173,7 +185,13 @@ class Plan:
 
     @cached_property
     def router(self) -> dict[str, RouterPlan]:
-        return {router.name: router for router in self.routers}
+        """And the hosts."""
+        return {router.name: router for router in (*self.routers, *self.hosts)}
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is a lab as written: some node has its own files."""
+        return self.protocol == OWN
 
     @cached_property
     def port(self) -> dict[int, Port]:
@@ -190,11 +208,13 @@ class Plan:
         return {
             (port.link, address): port
             for port in self.port.values()
-            for address in (port.address.address, port.link_local)
+            for address in (*(each.address for each in port.addresses), port.link_local)
             if address
         }
 
     def neighbor(self, index: int, gateway: Address) -> Port | None:
         """The port that has the address `gateway` on the link of port `index`."""
         port = self.port.get(index)
+        if port and gateway == _UNNUMBERED_GATEWAY and not self.links[port.link].lan:
+            return next(end for end in self.links[port.link].ports if end.index != index)
         return self._ports_by_address.get((port.link, gateway)) if port else None

@@ -16,6 +16,7 @@ from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS, default_i
 from routebench.model.links import plan_links
 from routebench.model.obstacles import find_obstacles
 from routebench.model.overrides import Assignment
+from routebench.model.own.planning import as_written, with_own_nodes
 from routebench.model.phase import AS_STARTED_SEED, Phases
 from routebench.model.plan import BackendName, Event, LinkEvent, Plan, RouterPlan
 from routebench.model.protocols import OTHER, PROTOCOLS
@@ -59,7 +60,9 @@ def plan_runs(
     points = _points_within_limits(scenario, flags)
     for point in points:
         with placed_in(point.data):
-            planned = _plan_point(scenario, point, cast(BackendName, backend), pcap, passed)
+            own = with_own_nodes(point)
+            drafted = _plan_point(scenario, own, cast(BackendName, backend), pcap, passed)
+            planned = (as_written(own, plan) for plan in drafted)
             firsts = [replace(fit_to_protocol(plan), allow_commands=allow_commands) for plan in planned]
             for first in firsts:
                 check_clock(first)
@@ -139,8 +142,13 @@ def _plan_point(
     check_names(point)
     for protocol in protocols_of(scenario, point):
         for impl in spec.impl if "impl" in spec.model_fields_set else [default_implementation(protocol)]:
-            routers = tuple(with_description(point, draft, draft.finish(protocol, impl)) for draft in drafts)
+            routers = tuple(
+                draft.plan if draft.plan.own else with_description(point, draft, draft.finish(protocol, impl))
+                for draft in drafts
+            )
             for draft, router in zip(drafts, routers, strict=True):
+                if router.own:
+                    continue
                 _check_support(point, draft, router, backend)
                 validate(point, draft, router.config, passed)
                 _check_new_costs(point, draft, router, new_costs, passed)

@@ -3,17 +3,19 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
+from itertools import count
 from typing import cast
 
 from routebench.model import addressing, limits
 from routebench.model.document import locate
 from routebench.model.layers import Layers, for_router, select
 from routebench.model.links import DEFAULT_MTU, DEFAULT_SPEED, End
+from routebench.model.own.node import OWN, OwnNode
 from routebench.model.plan import ImplName, Port, RouterPlan, Station
 from routebench.model.scenario import Point
 from routebench.model.schema import Section
 from routerd import sections
-from routerd.core.address import Family, address_size
+from routerd.core.address import Family, Prefix, address_size
 from routerd.core.config import External, InterfaceConfig, ProtocolName, RouterConfig
 from routerd.core.settings import Place, SettingError
 
@@ -31,7 +33,7 @@ class Draft:
         return replace(self.plan, impl=self.layers.values.get("impl", impl), config=config)
 
 
-def _layers(point: Point) -> Iterator[tuple[str, Layers]]:
+def layers_of(point: Point) -> Iterator[tuple[str, Layers]]:
     spec, topology = point.spec, point.topology.spec
     own: dict[str, list[tuple[Place, Section]]] = {name: [] for name in topology.routers}
     for word in sorted(spec.routers, key=lambda word: (word in own, word != "all")):
@@ -50,7 +52,9 @@ def _layers(point: Point) -> Iterator[tuple[str, Layers]]:
         yield name, layers
 
 
-def _station(name: str, number: int, ports: int, index: int, family: Family, mtu: int) -> Station:
+def _station(name: str, number: int, ends: list[End], index: int, family: Family, mtu: int) -> Station:
+    taken = {end.port.name for end in ends}
+    gateway = next(f"eth{each}" for each in count(len(ends)) if f"eth{each}" not in taken)
     subnet = addressing.prefix("station", family, number)
 
     def port(interface: str, offset: int) -> Port:
@@ -60,7 +64,7 @@ def _station(name: str, number: int, ports: int, index: int, family: Family, mtu
             name, -1, interface, own, addressing.mac(own), address, addressing.link_local(family, own), mtu
         )
 
-    return Station(port(f"eth{ports}", 0), port("eth0", 1))
+    return Station(port(gateway, 0), port("eth0", 1))
 
 
 def _externals(layers: Layers, family: Family, used: int) -> tuple[External, ...]:
@@ -81,18 +85,37 @@ def _externals(layers: Layers, family: Family, used: int) -> tuple[External, ...
     return written
 
 
+def plan_own_node(
+    point: Point, node: OwnNode, number: int, ports: tuple[Port, ...], start: float
+) -> RouterPlan:
+    """Its `config` is empty, since routebench configures nothing in it."""
+    family = point.spec.family
+    address = node.address(family) or bytes(address_size(family))
+    protocol = cast(ProtocolName, point.spec.protocol[0])
+    config = RouterConfig(addressing.router_id(number), protocol, (), family)
+    return RouterPlan(
+        node.name, number, OWN, start, Prefix(address, len(address) * 8), ports, config, own=node
+    )
+
+
 def draft_routers(point: Point, ends: dict[str, list[End]], with_station: Collection[str]) -> list[Draft]:
     spec = point.spec
     ports = [end.port for own in ends.values() for end in own]
     station_mtu = max([DEFAULT_MTU, *(port.mtu for port in ports)])
     drafts, externals = [], 0
-    for number, (name, layers) in enumerate(_layers(point), 1):
+    for number, (name, layers) in enumerate(layers_of(point), 1):
         values = layers.values
         if values.get("start", 0.0) >= spec.duration:
             raise SettingError(
                 layers.places["start"],
                 f"the run ends at {spec.duration:g}s, before {name!r} starts; lower start or raise duration",
             )
+        if node := point.nodes.get(name):
+            if not node.is_host:
+                own_ports = tuple(end.port for end in ends[name])
+                plan = plan_own_node(point, node, number, own_ports, values.get("start", 0.0))
+                drafts.append(Draft(plan, layers, ends[name]))
+            continue
         interfaces = [end.interface(values.get("priority", 1)) for end in ends[name]]
         areas = [interface.area for interface in interfaces]
         area = values.get("loopback_area", areas[0] if areas and 0 not in areas else 0)
@@ -100,7 +123,7 @@ def draft_routers(point: Point, ends: dict[str, list[End]], with_station: Collec
         station = None
         if name in with_station:
             index = addressing.FIRST_INDEX + len(ports) + 2 * (number - 1)
-            station = _station(name, number, len(ends[name]), index, spec.family, station_mtu)
+            station = _station(name, number, ends[name], index, spec.family, station_mtu)
             speed = values.get("station_speed", DEFAULT_SPEED)
             interfaces.append(InterfaceConfig(station.gateway.name, speed=speed, area=area, passive=True))
         config = RouterConfig(
@@ -119,7 +142,7 @@ def draft_routers(point: Point, ends: dict[str, list[End]], with_station: Collec
             name, number, "builtin", values.get("start", 0.0), loopback, own_ports, config, station
         )
         drafts.append(Draft(plan, layers, ends[name]))
-    _check_router_ids(point, drafts)
+    _check_router_ids(point, [draft for draft in drafts if not draft.plan.own])
     return drafts
 
 

@@ -13,7 +13,17 @@ from routebench.model import limits, sources
 from routebench.model.document import Table, Where, adopt, message_at, placed_in
 from routebench.model.expect import Expectation, read_expectations
 from routebench.model.overrides import Assignment, Axis, Choice, assign, narrow, parse_override, read_axes
-from routebench.model.schema import IPV6_LEAST_MTU, Heading, ScenarioSpec, check_format, keys_of, parse
+from routebench.model.own.node import OwnNode
+from routebench.model.own.reading import NodeReader
+from routebench.model.schema import (
+    IPV6_LEAST_MTU,
+    Heading,
+    OwnConfigs,
+    ScenarioSpec,
+    check_format,
+    keys_of,
+    parse,
+)
 from routebench.model.topology import Topologies, Topology
 from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_RESULTS
 from routerd.core.settings import Place, SettingError, redact
@@ -31,6 +41,8 @@ class Point:
     topology: Topology = field(repr=False)
     swept: dict[str, str]
     warnings: list[str]
+    reader: NodeReader = field(repr=False)
+    nodes: Mapping[str, OwnNode] = field(default_factory=dict, repr=False)  # the planner reads them
 
     def warn(self, place: Place, problem: str) -> None:
         self.warnings.append(message_at(self.data, place, problem))
@@ -88,12 +100,25 @@ class Scenario:
         topology = self.topologies.read(data["topology"], data.places["topology"])
         data["topology"] = topology.data
         swept = {axis.column: choice.label for axis, choice in chosen if axis.column not in _COLUMNS}
-        return Point(data, spec, topology, swept, [*warnings, *topology.warnings])
+        return Point(data, spec, topology, swept, [*warnings, *topology.warnings], self.topologies.nodes)
 
 
-def _open(source: str | Path | Mapping[str, Any]) -> sources.Source:
+def _own_configs(overrides: Sequence[str], data: Table | None = None) -> bool:
+    """It decides how a lab's file is read, so it is wanted before the other keys."""
+    written = Table(Where("scenario"))
+    if data and "own_configs" in data:
+        written.put("own_configs", data["own_configs"], data.places["own_configs"])
+    for text in overrides:
+        if text.partition("=")[0].strip() == "own_configs":
+            override = parse_override(text)
+            written.put("own_configs", override.value, override.where)
+    with placed_in(written):
+        return parse(OwnConfigs, written).own_configs
+
+
+def _open(source: str | Path | Mapping[str, Any], own_configs: bool) -> sources.Source:
     if not isinstance(source, Mapping):
-        return sources.find(str(source), Path(), ("scenarios", "topologies"))
+        return sources.find(str(source), Path(), ("scenarios", "topologies"), own_configs=own_configs)
     data = adopt(source, Where("scenario"))
     with placed_in(data):
         check_format(data)
@@ -121,6 +146,14 @@ def _around(written: Table, topologies: Topologies) -> Table:
         "profile": "fast",
         "duration": f"{max(router.start or 0 for router in routers) + _BARE_DURATION:.12g}s",
     }
+    if any(link.addresses for link in spec.links):
+        del around["family"]  # they show it
+    if own := {name: keys for name, keys in topology.data["routers"].items() if spec.routers[name].is_own}:
+        # Their timers are their own, and mostly the slow ones of the standards.
+        waits = (topologies.nodes.read_keys(name, keys).start_s for name, keys in own.items())
+        duration = max(router.start or 0 for router in routers) + max(waits) + _BARE_DURATION
+        around = {key: around[key] for key in ("name", "description", "topology")}
+        around["duration"] = f"{duration + (_BARE_DURATION if len(own) < len(spec.routers) else 0):.12g}s"
     data: Table = adopt({key: value for key, value in around.items() if value}, Where(written.where.source))
     return data
 
@@ -137,8 +170,9 @@ def _check_axes(axes: Sequence[Axis]) -> None:
 
 def load_scenario(source: str | Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> Scenario:
     """`overrides` are `dotted.key=value`. What depends on the protocol is checked by `plan_runs`."""
-    opened = _open(source)
-    topologies = Topologies(opened.path.parent if opened.path else Path())
+    opened = _open(source, _own_configs(overrides))
+    folder = opened.path.parent if opened.path else Path()
+    topologies = Topologies(folder, _own_configs(overrides, opened.data))
     data = _around(opened.data, topologies) if opened.is_topology else opened.data
     later = []
     for text in overrides:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
@@ -13,9 +14,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from routebench.model import limits
 from routebench.model.document import TEXT_KEYS, Plain, as_text, native, scalar
 from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS, named_descriptions
+from routebench.model.own.commands import INTERFACE_NAME, interface_address
 from routebench.model.plan import ClockName, ExternalsAction, LinkAction, RouterAction
 from routebench.model.protocols import PROTOCOLS
-from routerd.core.address import Family
+from routerd.core.address import Family, InterfaceAddress
 from routerd.core.config import External, NetworkType, Profile
 from routerd.core.settings import Place, SettingError, parse_dotted_id, read, suggest
 from routerd.core.units import parse_duration, parse_rate, parse_share
@@ -24,6 +26,7 @@ FORMAT = 1
 IPV6_LEAST_MTU = 1280
 EVERY_END = ""  # the key of a value that is not given end by end; no router has this name
 UNLIMITED = math.inf
+OWN_KEYS = ("config", "setup", "host")  # a router with one of these runs as written
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Section")
@@ -183,6 +186,39 @@ def _by_end(value: Any) -> dict[str, Any]:
     return {EVERY_END: value}
 
 
+def _end_by_end(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError("give a value for each end, like {r1: ..., r2: ...}")
+    return _by_end(value)
+
+
+def _addresses(value: Any) -> tuple[InterfaceAddress, ...]:
+    texts = [as_text(each) for each in (value if isinstance(value, list) else [value])]
+    with suppress(ValueError):
+        if all("/" in text for text in texts):
+            return tuple(map(interface_address, texts))
+    raise ValueError("write an address with its length, like 10.0.0.1/24, or a list of them")
+
+
+def _interface(value: Any) -> str:
+    name = as_text(_single(value, "a name like eth1"))
+    if not INTERFACE_NAME.fullmatch(name) or name in ("lo", "all", "default"):
+        raise ValueError("Linux has no such name for a port; write up to 15 letters, digits, '.', '_' or '-'")
+    return name
+
+
+def _config(value: Any) -> Any:
+    for path in value.values() if isinstance(value, dict) else [value]:
+        _single(path, "the path of a file or a folder")
+    return value
+
+
+def _commands(value: Any) -> Any:
+    if not isinstance(value, list) or any(isinstance(each, dict | list) for each in value):
+        raise ValueError("list commands, like [ip address add 10.0.0.1/32 dev lo]; quote one that holds ': '")
+    return value
+
+
 Name = Annotated[str, BeforeValidator(parse_name)]
 Names = Annotated[list[Name], BeforeValidator(_one_or_more)]
 Text = Annotated[str, BeforeValidator(_text)]
@@ -201,6 +237,7 @@ Seed = Annotated[int, _whole(0, 2**63 - 1)]
 Impl = Annotated[str, BeforeValidator(_impl)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_settings)]
 ByEnd = Annotated[dict[str, T], BeforeValidator(_by_end)]
+EndByEnd = Annotated[dict[str, T], BeforeValidator(_end_by_end)]
 QueueUnit = Literal["packets", "bytes"]
 Phase = Literal["sampled", "fixed"]
 Pattern = Literal["even", "poisson"]
@@ -290,6 +327,8 @@ class LinkDefaults(Impairments):
 class LinkSpec(LinkDefaults):
     ends: Annotated[list[str], BeforeValidator(_ends)]
     name: Name | None = None
+    addresses: EndByEnd[Annotated[Any, BeforeValidator(_addresses)]] | None = None
+    interfaces: EndByEnd[Annotated[str, BeforeValidator(_interface)]] | None = None
 
 
 class RouterDefaults(Section):
@@ -305,6 +344,13 @@ class RouterDefaults(Section):
 class RouterSpec(RouterDefaults):
     impl: Impl | None = None
     router_id: DottedId | None = None
+    config: Annotated[Any, BeforeValidator(_config)] = None
+    setup: Annotated[Any, BeforeValidator(_commands)] = None
+    host: Switch | None = None
+
+    @property
+    def is_own(self) -> bool:
+        return self.config is not None or self.setup is not None or bool(self.host)
 
 
 class Heading(Section):
@@ -366,7 +412,11 @@ class EventSpec(Impairments):
     sender: Name | None = Field(default=None, alias="from")
 
 
-class ScenarioSpec(Heading):
+class OwnConfigs(Section):
+    own_configs: Switch = False
+
+
+class ScenarioSpec(Heading, OwnConfigs):
     topology: Any  # a `TopologySpec`, read on its own so that the points of a sweep share the work
     duration: Span
     protocol: Annotated[list[Annotated[str, _one_of(PROTOCOLS)]], BeforeValidator(_words)] = Field(

@@ -10,6 +10,7 @@ from routebench.model import files, limits
 from routebench.model.document import Table, Where, adopt, placed_in
 from routebench.model.formats.clab import read_clab, substitute
 from routebench.model.formats.graph import to_topology
+from routebench.model.formats.kathara import looks_like_kathara, read_kathara
 from routebench.model.formats.netlab import is_netlab, read_netlab
 from routebench.model.formats.recognise import has_our_keys, read_graph
 from routebench.model.generators import generator_named
@@ -34,11 +35,19 @@ class Source:
         return describes_network and not any(key in self.data for key in _SCENARIO_ONLY)
 
 
-def find(name: str, folder: Path, kinds: tuple[files.Kind, ...], where: Where | None = None) -> Source:
+def find(
+    name: str,
+    folder: Path,
+    kinds: tuple[files.Kind, ...],
+    where: Where | None = None,
+    own_configs: bool = False,
+) -> Source:
     """A file comes before a bundled name, and that before a generator. `where` is where it was named."""
     path = folder / name
     if files.is_file(path):
-        return read_source(path)
+        return read_source(path, own_configs)
+    if files.is_file(path / "lab.conf"):  # Kathará names a lab by its folder
+        return read_source(path / "lab.conf", own_configs)
     known = {key: found for kind in reversed(kinds) for key, found in files.bundled(kind).items()}
     if name in known:
         return read_source(known[name])
@@ -56,10 +65,14 @@ def find(name: str, folder: Path, kinds: tuple[files.Kind, ...], where: Where | 
     raise where.error(problem) if where else InputError(problem)
 
 
-def read_source(path: Path) -> Source:
+def read_source(path: Path, own_configs: bool = False) -> Source:
     """The content tells the format, so a file's name does not matter."""
     name, source = re.sub(r"\.clab$", "", path.stem), str(path)
     text = files.decode(files.read_bytes(path, limits.GRAPH_BYTES), source)
+    if looks_like_kathara(text):
+        files.check_size(text.encode(), limits.YAML_BYTES, Where(source))
+        data, warnings = read_kathara(text, path, own_configs)
+        return Source(name, data, path, warnings)
     graph = read_graph(text, source, path.suffix.lower())
     if graph:
         data, warnings = to_topology(graph)
@@ -70,7 +83,9 @@ def read_source(path: Path) -> Source:
             raise Where(source, text.count("\n", 0, template.start()) + 1).error(
                 "a Go template is not rendered here; give the file that containerlab renders from it"
             )
-        data, warnings = read_clab(_read_table(substitute(text, os.environ, Where(source)), source))
+        data, warnings = read_clab(
+            _read_table(substitute(text, os.environ, Where(source)), source), own_configs
+        )
         return Source(name, data, path, warnings)
     data = _read_table(text, source)
     if is_netlab(data):
@@ -78,7 +93,7 @@ def read_source(path: Path) -> Source:
         return Source(name, data, path, warnings)
     inner = data.get("topology")
     if isinstance(inner, Table) and "nodes" in inner and "duration" not in data:
-        data, warnings = read_clab(data)
+        data, warnings = read_clab(data, own_configs)
         return Source(name, data, path, warnings)
     with placed_in(data):
         check_format(data)

@@ -8,6 +8,7 @@ from heapq import nlargest
 from itertools import pairwise
 from typing import Any
 
+from routebench.model.own.header import flow_address, own_header
 from routebench.model.phase import longest_stagger
 from routebench.model.plan import Impairment, LinkEvent, Plan, Port
 from routebench.model.protocol_facts import Speaker, facts_of, longest_timers, speakers
@@ -132,7 +133,7 @@ def _routing(plan: Plan, every: Speakers) -> dict[str, Any]:
 
 def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
     """`disorder_s` is how late a record may be written, in scenario seconds."""
-    every = speakers(plan)
+    every = {} if plan.is_own else speakers(plan)
     return {
         "duration": plan.duration,
         "quiet_window": plan.quiet_window,
@@ -154,6 +155,7 @@ def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
         "flows": [
             {"from": flow.source, "to": flow.target, "size": flow.size, "interval": flow.interval}
             | {"start": flow.start, "stop": flow.stop, "probe": flow.probe}
+            | flow_address(plan, flow.target)
             for flow in plan.flows
         ],
         "stations": {
@@ -166,4 +168,4 @@ def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
         "unrecorded": _unrecorded(plan),
         "obstacles": list(plan.obstacles),
         **(_routing(plan, every) if every else {}),
-    }
+    } | own_header(plan)

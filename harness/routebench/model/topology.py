@@ -9,6 +9,7 @@ from typing import Any
 from routebench.model import limits, sources
 from routebench.model.document import Items, Table, Where, adopt, placed_in, scalar
 from routebench.model.generators import generate
+from routebench.model.own.reading import NodeReader
 from routebench.model.schema import GeneratorSpec, TopologySpec, check_format, parse, parse_name
 from routerd.core.settings import Place, SettingError
 
@@ -30,8 +31,10 @@ def unknown_router(name: str, known: Collection[str], place: Place) -> SettingEr
 class Topologies:
     """Reads the topologies of one scenario, each of them once."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, own_configs: bool = False) -> None:
         self._folder = folder
+        self._own_configs = own_configs
+        self.nodes = NodeReader()
         self._named: dict[str, tuple[Table, tuple[str, ...]]] = {}
         self._checked: dict[int, tuple[Table, Topology]] = {}  # holds the table, so its id stays its own
 
@@ -44,7 +47,7 @@ class Topologies:
         if value not in self._named:
             # A path on the command line is relative to where the command runs.
             folder = Path() if where.source.startswith("--") else self._folder
-            source = sources.find(str(value), folder, ("topologies",), where)
+            source = sources.find(str(value), folder, ("topologies",), where, self._own_configs)
             if "topology" in source.data:
                 raise where.error(f"topology: {value} is a scenario; name a file that has routers and links")
             self._named[value] = source.data, source.warnings

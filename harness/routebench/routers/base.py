@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Protocol, cast, runtime_checkable
 
 from routebench.model.implementations import IMPLEMENTATIONS
+from routebench.model.own.node import OWN
 from routebench.model.plan import ImplName, Plan, RouterPlan
 
 
@@ -100,4 +101,6 @@ class Driver(Protocol):
 def load_driver(name: ImplName) -> Driver:
     """Any name that the table lacks is a described daemon's."""
     known = IMPLEMENTATIONS.get(name)
+    if name == OWN:
+        return cast(Driver, import_module("routebench.routers.own"))
     return cast(Driver, import_module(known.driver if known else "routebench.routers.command"))

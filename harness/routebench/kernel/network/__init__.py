@@ -1,6 +1,7 @@
 """The lab's interfaces and links, and their faults.
 
 wiring.py   builds the hosts, interfaces, addresses and neighbours
+own.py       the addresses and routes of a node that has its own
 sysctls.py  each namespace's kernel settings
 shaping.py  a port's rate limit and its queue
 fabric.py   what lies between the routers: carrier, loss, black holes, failed routers

@@ -6,14 +6,20 @@ They are written before its interfaces exist, which then take the `default` valu
 import os
 import zlib
 from contextlib import suppress
+from pathlib import Path
 
+from routebench.model.own.node import FAMILIES, OwnNode
 from routebench.model.plan import Plan, RouterPlan
 
 _ADDRESSES_PROTOCOL_AND_PORTS = 0x37
 _GROUPS_A_PORT = 4
 
 
-def write(name: str, value: int) -> None:
+def read(name: str) -> int:
+    return int(Path("/proc/sys/net", name).read_text())
+
+
+def write(name: str, value: int | str) -> None:
     """In the calling thread's network namespace."""
     fd = os.open(f"/proc/sys/net/{name}", os.O_WRONLY)
     try:
@@ -56,17 +62,34 @@ def _tune_family(family: str, forwarding: bool) -> None:
         write(f"{family}/conf/{scope}/forwarding", int(forwarding))
 
 
+def _tune_own_node(node: OwnNode) -> None:
+    """Its lab's own settings come later. It spreads flows as Linux does unless told: by their addresses."""
+    for family in FAMILIES:
+        _tune_family(family, node.forwards(family))
+        write(f"{family}/fib_multipath_hash_policy", 0)
+    if node.is_host:
+        write("ipv6/conf/default/accept_ra", 1)
+        write("ipv6/conf/default/router_solicitations", -1)
+
+
 def tune_router(plan: Plan, router: RouterPlan) -> None:
-    tune_host(plan, forwarding=True)
+    if router.own:
+        _tune_own_node(router.own)
+    else:
+        tune_host(plan, forwarding=True)
+        _spread_flows(plan)
     for scope in ("all", "default"):  # a BFD echo comes back with the router's own address as its source
         write(f"ipv4/conf/{scope}/accept_local", 1)
     groups = _GROUPS_A_PORT * (len(router.ports) + 5)
     write("ipv4/igmp_max_memberships", groups)
     _write_if_known("core/optmem_max", max(131072, 128 * groups))  # a socket pays for each group from it
+    _write_if_known("ipv4/fib_multipath_hash_seed", zlib.crc32(f"{plan.seed} {router.number}".encode()) or 1)
+
+
+def _spread_flows(plan: Plan) -> None:
     try:
         # Policy 1 would reuse the sending socket's hash at every hop, and so leave some paths empty.
         write(f"{plan.family}/fib_multipath_hash_fields", _ADDRESSES_PROTOCOL_AND_PORTS)
         write(f"{plan.family}/fib_multipath_hash_policy", 3)
     except FileNotFoundError:
         write(f"{plan.family}/fib_multipath_hash_policy", 1)
-    _write_if_known("ipv4/fib_multipath_hash_seed", zlib.crc32(f"{plan.seed} {router.number}".encode()) or 1)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from routebench.errors import LabError
 from routebench.kernel.hosts import Hosts
 from routebench.kernel.network import shaping, sysctls
+from routebench.kernel.network.own import OwnSetup
 from routebench.kernel.sys import rtnl, system
 from routebench.model.plan import LOOPBACK_INDEX, Impairment, LinkPlan, Plan, Port, RouterPlan
 from routebench.model.protocols import PROTOCOLS
@@ -32,6 +33,7 @@ class Node:
 
     host: Host
     channel: rtnl.Channel
+    setup: OwnSetup | None = None  # if it has its own files
 
 
 def stub_index(port: Port) -> int:
@@ -52,14 +54,15 @@ def link_group(link: LinkPlan) -> int:
 
 def _addresses(port: Port) -> list[InterfaceAddress]:
     link_local = [InterfaceAddress(port.link_local, _LINK_LOCAL_LENGTH)] if port.link_local else []
-    return [*link_local, port.address]
+    return [*link_local, *port.addresses]
 
 
 def _groups(plan: Plan) -> list[tuple[Address, bytes]]:
     """Multicast groups take entries in the neighbour table too, whose limit the whole machine shares.
     Permanent entries do not count towards it."""
     base, mac = ("ff02::", "333300") if plan.has_link_locals else ("224.0.0.0", "01005e")
-    tails = [group.to_bytes(3) for group in (*PROTOCOLS[plan.protocol].multicast_groups, _MEMBERSHIP_REPORTS)]
+    groups = () if plan.is_own else PROTOCOLS[plan.protocol].multicast_groups
+    tails = [group.to_bytes(3) for group in (*groups, _MEMBERSHIP_REPORTS)]
     return [(parse_address(base)[:-3] + tail, bytes.fromhex(mac) + tail) for tail in tails]
 
 
@@ -76,10 +79,11 @@ class Network:
         self.fabric = rtnl.Channel()
         self.routers: dict[str, Node] = {}
         self.stations: dict[str, Node] = {}  # by the name of their router
-        for router in plan.routers:
+        self.warnings: list[str] = []
+        for router in plan.router.values():
             self._add_hosts(router, hosts)
         self.fabric.submit(list(self._veths()), "make the links")
-        for router in plan.routers:
+        for router in plan.router.values():
             self._configure(router)
         self.fabric.submit(list(self._stubs()), "join the links")
 
@@ -87,7 +91,8 @@ class Network:
         host = hosts.router(router)
         with system.inside(host.netns_fd):
             sysctls.tune_router(self._plan, router)
-            self.routers[router.name] = Node(host, rtnl.Channel())
+            setup = router.own and OwnSetup(router.own, router.ports, host.netns_fd, self.warnings)
+            self.routers[router.name] = Node(host, rtnl.Channel(), setup)
         if router.station:
             host = hosts.station(router)
             with system.inside(host.netns_fd):
@@ -120,15 +125,17 @@ class Network:
         known = list(self._groups)
         if static:
             known += [(each.address, end.mac) for end in ends if end != port for each in _addresses(end)]
-        return [
-            rtnl.enable(port.index),
-            *(rtnl.add_address(port.index, address) for address in _addresses(port)),
-            *(rtnl.add_neighbor(port.index, address, mac) for address, mac in known),
-        ]
+        neighbors = [rtnl.add_neighbor(port.index, address, mac) for address, mac in known]
+        if node.setup:  # which gives it the rest
+            return neighbors
+        addresses = (rtnl.add_address(port.index, address) for address in _addresses(port))
+        return [rtnl.enable(port.index), *addresses, *neighbors]
 
     def enable_again(self, port: Port) -> None:
         """A disabled interface has lost its link-local address and its neighbours."""
         node, link = self.routers[port.router], self._plan.links[port.link]
+        if node.setup:
+            node.setup.enable_again(port.name)
         requests = self._port(node, port, link.ports, self._plan.static_neighbors)
         node.channel.submit(requests, f"enable {port.name} of {port.router}", [errno.EEXIST])
 
@@ -136,6 +143,9 @@ class Network:
         plan, node = self._plan, self.routers[router.name]
         loopback = InterfaceAddress(*router.loopback)
         requests = [rtnl.enable(LOOPBACK_INDEX), rtnl.add_address(LOOPBACK_INDEX, loopback)]
+        if node.setup:
+            node.setup.add_interfaces()
+            requests = []
         for port in router.ports:
             link = plan.links[port.link]
             shape = shaping.reshape(plan, link, port, Impairment(), port.egress)
@@ -152,6 +162,12 @@ class Network:
 
     def _is_ready(self, node: Node, ports: list[Port]) -> bool:
         flags = node.channel.link_flags()
+        if node.setup:
+            enabled = (flags[port.index] for port in ports if flags[port.index] & rtnl.IFF_UP)
+            checked = (
+                each for each in node.channel.addresses("ipv6") if flags[each.ifindex] & rtnl.IFF_RUNNING
+            )
+            return all(each & rtnl.IFF_RUNNING for each in enabled) and all(each.usable for each in checked)
         routes = node.channel.routes(self._plan.family)
         if self._plan.family == "ipv4" and self._plan.has_link_locals:
             routes = [*routes, *node.channel.routes("ipv6")]
@@ -163,7 +179,7 @@ class Network:
     def wait_until_ready(self) -> None:
         """The kernel starts an interface, and takes an IPv6 address into use, a little after it is asked."""
         deadline = time.monotonic() + _READY_WITHIN_S
-        for router in self._plan.routers:
+        for router in self._plan.router.values():
             ports = list(router.ports)
             waiting = [(self.routers[router.name], ports)]
             if router.station:
@@ -173,3 +189,5 @@ class Network:
                 if time.monotonic() > deadline:
                     raise LabError(f"the interfaces of {router.name} did not come up")
                 time.sleep(0.001)
+            if setup := self.routers[router.name].setup:
+                setup.add_routes()  # now, since one may name an address as its source

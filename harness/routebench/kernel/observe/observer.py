@@ -11,8 +11,9 @@ from routebench.kernel.health import Health
 from routebench.kernel.network.fabric import AnnouncedBy, Moment
 from routebench.kernel.network.wiring import Network, Node
 from routebench.kernel.observe import timestamper
-from routebench.kernel.observe.tables import Hops, Table, forwarding_of
+from routebench.kernel.observe.tables import DualStackTable, Hops, Table, forwarding_of
 from routebench.kernel.sys import nft, system
+from routebench.model.own.node import FAMILIES
 from routebench.model.plan import Plan, RouterPlan
 from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local
@@ -32,15 +33,33 @@ class _Watched:
     def __init__(self, plan: Plan, router: RouterPlan, node: Node) -> None:
         self.name = router.name
         self.channel = node.channel
-        self.table = Table(plan.family, node.channel)
+        self._setup = node.setup
+        self.families = FAMILIES if router.own else (plan.family,)
+        self.table = self.read_table()
         self.told: dict[Prefix, Hops] = {}
         self.failed = False
         self.messages = 0
         ports = [*router.ports, *([router.station.gateway] if router.station else [])]
         self._connected = {router.loopback, *(port.address.prefix for port in ports)}
+        if router.own:
+            self._connected = {address.prefix for _, address in router.own.addresses()}
 
-    def is_connected(self, prefix: Prefix) -> bool:
-        return prefix in self._connected or is_link_local(prefix.network)
+    def read_table(self) -> Table | DualStackTable:
+        if self._setup:
+            return DualStackTable(self.channel, self._setup.ignoring_linkdown())
+        return Table(self.families[0], self.channel)
+
+    def dump(self) -> list[netlink.Route]:
+        return [route for family in self.families for route in self.channel.routes(family)]
+
+    def to_tell(self, prefix: Prefix, hops: Hops) -> Hops:
+        """None for a connected network. In a lab as written its addresses are destinations, so there a route
+        counts that takes the connected one's place."""
+        if is_link_local(prefix.network):
+            return ()
+        if prefix in self._connected and not (self._setup and any(gateway for _, gateway in hops)):
+            return ()
+        return hops
 
     def all_prefixes(self) -> list[Prefix]:
         return [*self.told, *self.table.prefixes()]
@@ -58,14 +77,16 @@ class Observer:
         self._prefix_text = cache(str)
         self._routers: dict[str, _Watched] = {}
         sockets = [netlink.Netlink(netlink.LINK_GROUP).socket, nft.open_socket(nft.CHANGES_GROUP)]
-        groups = netlink.LINK_GROUP | netlink.ROUTE_GROUP[plan.family] | _NEXTHOP_GROUP
-        if plan.family == "ipv4":
-            groups |= netlink.ADDRESS_GROUP["ipv4"]
-        for router in plan.routers:
+        for router in plan.router.values():
+            groups = netlink.LINK_GROUP | _NEXTHOP_GROUP
+            for family in FAMILIES if router.own else (plan.family,):
+                groups |= netlink.ROUTE_GROUP[family]
+                groups |= netlink.ADDRESS_GROUP[family] if family == "ipv4" else 0
             node = network.routers[router.name]
             with system.inside(node.host.netns_fd):
                 sockets.append(netlink.Netlink(groups, _RECEIVE_BUFFER).socket)
-            self._routers[router.name] = _Watched(plan, router, node)
+            self._routers[router.name] = watched = _Watched(plan, router, node)
+            self._tell(watched, watched.all_prefixes(), 0.0)  # static routes
         self._by_socket = dict(enumerate(self._routers.values(), len(_FABRIC_GROUPS)))
         self._timestamper = timestamper.Timestamper(sockets)
         self.realtime = self._timestamper.realtime
@@ -137,7 +158,7 @@ class Observer:
             self._health.overruns += 1
             reason = f"netlink overrun: route changes of {router.name} were missed; raise net.core.rmem_max"
             self._timeline.problem(t, "invalid", reason)
-            router.table = Table(self._plan.family, router.channel)
+            router.table = router.read_table()
             self._tell(router, router.all_prefixes(), t)
         for message in netlink.messages(data):
             self._tell(router, router.table.apply(message), t)
@@ -146,8 +167,8 @@ class Observer:
         if router.failed:
             return
         for prefix in prefixes:
-            hops = router.table.hops(prefix)
-            if hops == router.told.get(prefix, ()) or router.is_connected(prefix):
+            hops = router.to_tell(prefix, router.table.hops(prefix))
+            if hops == router.told.get(prefix, ()):
                 continue
             if hops:
                 router.told[prefix] = hops
@@ -169,7 +190,7 @@ class Observer:
         waiting = [router for router in self._routers.values() if not router.failed]
         for _ in range(_CHECK_ATTEMPTS):
             self.collect()
-            dumps = [(each, each.messages, each.channel.routes(self._plan.family)) for each in waiting]
+            dumps = [(each, each.messages, each.dump()) for each in waiting]
             self.collect()
             waiting = [router for router, messages, _ in dumps if router.messages != messages]
             for router, _, dump in dumps:
@@ -183,6 +204,6 @@ class Observer:
         wrong = [
             prefix
             for prefix in sorted({*kernel, *router.told})
-            if kernel.get(prefix) != router.told.get(prefix) and not router.is_connected(prefix)
+            if router.to_tell(prefix, kernel.get(prefix, ())) != router.told.get(prefix, ())
         ]
         return [f"the table of {router.name} differs from the timeline, as for {each}" for each in wrong[:1]]

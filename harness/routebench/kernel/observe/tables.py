@@ -6,7 +6,7 @@ net/ipv6/ip6_fib.c.
 """
 
 import socket
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from routebench.kernel.sys import rtnl
 from routerd.core.address import Family, Prefix
@@ -17,6 +17,8 @@ from routerd.linux.sys.netlink import U32, Message, Route
 Hops = tuple[NextHop, ...]
 
 _NEXTHOP_GROUP_ENTRY = 8
+_CARRIER = rtnl.IFF_RUNNING | rtnl.IFF_LOWER_UP
+_OF_ONE_FAMILY = (netlink.RTM_NEWROUTE, netlink.RTM_DELROUTE, netlink.RTM_NEWADDR, netlink.RTM_DELADDR)
 
 
 def _is_main(route: Route | None) -> bool:
@@ -33,12 +35,18 @@ def forwarding_of(dump: Iterable[Route]) -> dict[Prefix, Hops]:
 
 
 class Table:
-    def __init__(self, family: Family, channel: rtnl.Channel) -> None:
+    def __init__(
+        self, family: Family, channel: rtnl.Channel, ignoring_linkdown: Collection[int] = ()
+    ) -> None:
+        """`ignoring_linkdown` are the interfaces that have the sysctl ignore_routes_with_linkdown."""
         self._family = family
+        flags = channel.link_flags()
+        self._ignoring_linkdown = ignoring_linkdown
+        self._passed_over = {index for index in ignoring_linkdown if not flags[index] & _CARRIER}
         self._routes: dict[Prefix, list[Route]] = {}  # each list in the order in which the kernel tries it
         self._nexthops: dict[int, NextHop] = {}
         self._groups: dict[int, list[int]] = {}
-        self._disabled = {index for index, flags in channel.link_flags().items() if not flags & rtnl.IFF_UP}
+        self._disabled = {index for index, own in flags.items() if not own & rtnl.IFF_UP}
         self._dead = set(self._disabled)  # the interfaces whose hops the kernel passes over
         self._addresses = set(channel.addresses("ipv4")) if family == "ipv4" else set()
         for body in channel.nexthops():
@@ -50,9 +58,12 @@ class Table:
         return list(self._routes)
 
     def hops(self, prefix: Prefix) -> Hops:
-        """Those in use. A hop without carrier is among them: the kernel goes on sending to it."""
+        """Those in use. As a rule a hop without carrier is among them: the kernel goes on sending to it."""
         for route in self._routes.get(prefix, ()):
-            if hops := self._live_hops(route):
+            hops = self._live_hops(route)
+            if self._passed_over:
+                hops = tuple(hop for hop in hops if hop[0] not in self._passed_over)
+            if hops:
                 return hops
         return ()
 
@@ -173,8 +184,11 @@ class Table:
 
     def _link_changed(self, index: int, flags: int) -> list[Prefix]:
         touched = []
-        if not flags & (rtnl.IFF_RUNNING | rtnl.IFF_LOWER_UP):  # nexthop objects do not outlive the carrier
+        if not flags & _CARRIER:  # nexthop objects do not outlive the carrier
             touched = self._delete_nexthops({key for key, hop in self._nexthops.items() if hop[0] == index})
+        if index in self._ignoring_linkdown:
+            (self._passed_over.discard if flags & _CARRIER else self._passed_over.add)(index)
+            touched += self.prefixes()
         disabled = not flags & rtnl.IFF_UP
         if disabled == (index in self._disabled):
             return touched
@@ -194,3 +208,22 @@ class Table:
         for prefix in touched:
             self._keep(prefix, [route for route in self._routes[prefix] if self._live_hops(route)])
         return touched
+
+
+class DualStackTable:
+    """A `Table` for each family, as one."""
+
+    def __init__(self, channel: rtnl.Channel, ignoring_linkdown: Mapping[Family, Collection[int]]) -> None:
+        self._ipv4 = Table("ipv4", channel, ignoring_linkdown["ipv4"])
+        self._ipv6 = Table("ipv6", channel, ignoring_linkdown["ipv6"])
+
+    def prefixes(self) -> list[Prefix]:
+        return self._ipv4.prefixes() + self._ipv6.prefixes()
+
+    def hops(self, prefix: Prefix) -> Hops:
+        return (self._ipv4 if len(prefix.network) == 4 else self._ipv6).hops(prefix)
+
+    def apply(self, message: Message) -> Iterable[Prefix]:
+        if message.type in _OF_ONE_FAMILY:
+            return (self._ipv4 if message.body[0] == socket.AF_INET else self._ipv6).apply(message)
+        return [*self._ipv4.apply(message), *self._ipv6.apply(message)]

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from routebench.kernel.clock import Clock
 from routebench.kernel.health import Health
@@ -19,12 +19,19 @@ from routebench.kernel.sys.child import Child
 from routebench.kernel.sys.pipe import Pipe
 from routebench.kernel.traffic import receiver, sender
 from routebench.kernel.traffic.pacing import SAMPLE_S, Pacing
-from routebench.model.plan import Flow, Plan, Station
+from routebench.model.plan import Flow, Plan
 from routebench.record.timeline import TimelineWriter
+from routerd.core.address import Address
 
 _SENDER_PRIORITY, _RECEIVER_PRIORITY = 15, 5  # either side of the lab's own
 _LEAST_DRAIN_S, _LONGEST_DRAIN_S = 0.05, 1.0
 _PAUSES_KEPT = 1000  # of a flow; a gap is reported soon after it ends
+
+
+class _End(NamedTuple):
+    netns_fd: int
+    address: Address
+    interface: str | None  # a station's only one
 
 
 class Traffic:
@@ -61,10 +68,14 @@ class Traffic:
             if (flows := [flow for flow in plan.flows if flow.probe == probe])
         ]
 
-    def _station(self, router: str) -> Station:
-        station = self._plan.router[router].station
-        assert station
-        return station
+    def _end(self, name: str) -> _End:
+        """The station behind a router; but a node with its own addresses sends and receives by itself."""
+        router = self._plan.router[name]
+        if station := router.station:
+            return _End(
+                self._network.stations[name].host.netns_fd, station.port.address.address, station.port.name
+            )
+        return _End(self._network.routers[name].host.netns_fd, router.loopback.network, None)
 
     def _child(self, role: str, work: Callable[[Pipe], None], sockets: list[socket.socket]) -> Child:
         child = Child(role, work, sockets)
@@ -77,18 +88,16 @@ class Traffic:
             arriving[flow.target].append(flow)
         sinks = {}
         for target, flows in arriving.items():
-            with system.inside(self._network.stations[target].host.netns_fd):
-                sinks[target] = receiver.Sink(self._plan, flows, self._station(target).port.name)
+            end = self._end(target)
+            with system.inside(end.netns_fd):
+                sinks[target] = receiver.Sink(self._plan, flows, end.interface)
         return sinks
 
     def _open_sender(self, flows: list[Flow]) -> Child:
         plan, pacing, sources, sockets = self._plan, self._pacing, [], []
         for flow in flows:
-            destination, ports = (
-                self._station(flow.target).port.address.address,
-                self._source_ports[flow.source],
-            )
-            with system.inside(self._network.stations[flow.source].host.netns_fd):
+            destination, ports = self._end(flow.target).address, self._source_ports[flow.source]
+            with system.inside(self._end(flow.source).netns_fd):
                 streams = [
                     sender.open_stream(plan, flow, next(ports), destination) for _ in range(flow.streams)
                 ]

@@ -18,6 +18,7 @@ from routerd.linux.sys.netlink import ADDRESS_FAMILY, grow_receive_buffer
 
 _BUFFER = 1 << 25
 _PAUSE_S = 0.01
+_INPUT_HOOK = 1  # NF_INET_LOCAL_IN
 _READS_A_TURN = 10_000
 _SO_MEMINFO, _DROPS = 55, struct.Struct("=32xI")
 
@@ -33,27 +34,27 @@ class Arrivals(NamedTuple):
 class Sink:
     """Made in the namespace of the station at which these flows end."""
 
-    def __init__(self, plan: Plan, flows: Sequence[Flow], interface: str) -> None:
+    def __init__(self, plan: Plan, flows: Sequence[Flow], interface: str | None) -> None:
+        """With no `interface` it counts what the node takes in, and not what it passes on."""
         self.socket = socket.socket(ADDRESS_FAMILY[plan.family], socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         grow_receive_buffer(self.socket, _BUFFER)
         self.socket.bind(("", PORT))
         self._nft = nft.open_socket()
-        chain = nft.add_chain(nft.NETDEV, "flows", nft.INGRESS_HOOK, device=interface)
-        self._load([nft.add_table(nft.NETDEV), chain])
+        self._table = table = nft.NETDEV if interface else nft.INET
+        hook = nft.INGRESS_HOOK if interface else _INPUT_HOOK
+        self._load([nft.add_table(table), nft.add_chain(table, "flows", hook, device=interface or "")])
         for flow in sorted(flows, key=lambda flow: flow.interval):
             rule = nft.udp_port_is(PORT) + nft.udp_payload_begins(flow.id.to_bytes(4))
             rule += nft.count_in(f"flow{flow.id}")
             if not flow.probe:
                 rule += nft.more_often_than(round(1 / SAMPLE_S)) + nft.drop()
-            self._load(
-                [nft.add_counter(nft.NETDEV, f"flow{flow.id}"), nft.add_rule(nft.NETDEV, "flows", rule)]
-            )
+            self._load([nft.add_counter(table, f"flow{flow.id}"), nft.add_rule(table, "flows", rule)])
 
     def _load(self, requests: list[bytes]) -> None:
         rtnl.send(self._nft, nft.transaction(requests), "count a station's packets")
 
     def delivered(self, flow: Flow) -> int:
-        return nft.read_counter(self._nft, nft.NETDEV, f"flow{flow.id}")[0]
+        return nft.read_counter(self._nft, self._table, f"flow{flow.id}")[0]
 
 
 class Silences:

@@ -14,7 +14,7 @@ from itertools import cycle
 from math import inf, log
 from random import Random
 from time import monotonic
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from routebench.kernel.clock import Clock
 from routebench.kernel.sys.pipe import Pipe
@@ -31,6 +31,15 @@ _NEVER_FRAGMENT = {"ipv4": (socket.IPPROTO_IP, 10, 3), "ipv6": (socket.IPPROTO_I
 _UDP_SEGMENT, _MOST_SEGMENTS, _MOST_BYTES = 103, 64, 65_000
 _LISTEN_EVERY_S = 0.002
 _STALL_S = 0.005
+# No route or no address; then an unreachable, a prohibit and a blackhole route; a packet over the MTU.
+_NO_ROUTE = (
+    errno.ENETUNREACH,
+    errno.EADDRNOTAVAIL,
+    errno.EHOSTUNREACH,
+    errno.EACCES,
+    errno.EINVAL,
+    errno.EMSGSIZE,
+)
 
 
 class Tally(NamedTuple):
@@ -46,13 +55,31 @@ class Report(NamedTuple):
     stalls: dict[int, list[tuple[float, float]]]
 
 
+class _RoutedStream(socket.socket):
+    """From a node whose own table may lack the route. Such a packet is lost, and no fault of the sender."""
+
+    destination: tuple[str, int]
+
+    def send(self, data: Any, flags: int = 0, /) -> int:
+        try:
+            return self.sendto(data, flags, self.destination)
+        except OSError as error:
+            if error.errno not in _NO_ROUTE:
+                raise
+            return len(data)
+
+
 def open_stream(plan: Plan, flow: Flow, source_port: int, destination: Address) -> socket.socket:
     """In the source station's namespace."""
-    sock = socket.socket(ADDRESS_FAMILY[plan.family], socket.SOCK_DGRAM)
+    kind = _RoutedStream if plan.router[flow.source].own else socket.socket
+    sock = kind(ADDRESS_FAMILY[plan.family], socket.SOCK_DGRAM)
     sock.setsockopt(*_NEVER_FRAGMENT[plan.family])
     sock.setsockopt(socket.SOL_UDP, _UDP_SEGMENT, flow.size - _HEADERS[plan.family])
     sock.bind(("", source_port))
-    sock.connect((format_address(destination), PORT))
+    if isinstance(sock, _RoutedStream):
+        sock.destination = format_address(destination), PORT
+    else:
+        sock.connect((format_address(destination), PORT))
     return sock
 
 

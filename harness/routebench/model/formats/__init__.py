@@ -12,6 +12,9 @@ repetita.py        REPETITA's graphs
 edge_table.py      CSV
 netlab.py          netlab's topologies
 clab.py            containerlab, in
+clab_nodes.py      its nodes' binds and commands, for a lab as written
+kathara.py         Kathará's lab.conf
+images.py          what those two say of a lab's software
 clab_export.py     containerlab, out
 
 The graph readers are our own: networkx refuses the Topology Zoo's GML for its repeated labels and

@@ -1,4 +1,4 @@
-"""Reads a containerlab file for its shape. Nothing in it is run, mounted or made on the host."""
+"""Reads a containerlab file: for its shape, or as written. Nothing in it is run or mounted."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,9 @@ from typing import Any
 
 from routebench.model import limits
 from routebench.model.document import Items, Table, Where, adopt, as_text, scalar
+from routebench.model.formats import clab_nodes
 from routebench.model.formats.graph import Imported, listing
+from routebench.model.formats.images import NOT_USED
 from routebench.model.yaml_reader import read_yaml
 from routerd.core.settings import suggest
 
@@ -72,15 +74,17 @@ class _Node:
     keys: Table | None  # from an export
     unused: tuple[str, ...]
     where: Where
+    layers: tuple[Table, ...]  # the defaults, its kind's keys, its group's and its own
 
 
 @dataclass(frozen=True)
 class _Wire:
     ends: tuple[str, str]
+    interfaces: tuple[str, str]
     written: Table
 
 
-def _read_node(name: str, topology: Table) -> _Node:
+def _read_node(name: str, topology: Table, own_configs: bool) -> _Node:
     """A node's own keys win, then its group's, its kind's and the defaults."""
     nodes, defaults = _part(topology, "nodes"), _part(topology, "defaults")
     own = _part(nodes, name)
@@ -92,12 +96,15 @@ def _read_node(name: str, topology: Table) -> _Node:
     group_name = first("group", own, _part(kinds, first("kind", own, defaults)), defaults)
     group = _part(_part(topology, "groups"), group_name)
     kind = first("kind", own, group, defaults)
-    keys = {key: None for layer in (defaults, _part(kinds, kind), group, own) for key in layer}
+    layers = (defaults, _part(kinds, kind), group, own)
+    keys = {key: None for layer in layers for key in layer}
     labels = _part(own, "labels")
     exported = _own(labels, OWN_KEYS)
-    read = ("kind", "group") if exported is None else _EXPORTED
+    if own_configs and exported is not None:
+        raise labels.where.error("routebench exported this lab, for its own router; leave out --own-configs")
+    read = clab_nodes.READ_KEYS if own_configs else ("kind", "group") if exported is None else _EXPORTED
     unused = tuple(key for key in keys if key not in read)
-    return _Node(_own(labels, OWN_NAME) or name, kind, exported, unused, nodes.places[name])
+    return _Node(_own(labels, OWN_NAME) or name, kind, exported, unused, nodes.places[name], layers)
 
 
 def _endpoint(written: Any, where: Where) -> tuple[str, str]:
@@ -109,16 +116,26 @@ def _endpoint(written: Any, where: Where) -> tuple[str, str]:
     raise where.error('cannot read an endpoint; write "node:eth1", with no space after the colon')
 
 
+def _addresses(link: Table, position: int) -> list[Any]:
+    """Of one end: from the link's lists, or from the endpoint's own keys."""
+    endpoint = link["endpoints"][position]
+    found = [endpoint.get(family) for family in ("ipv4", "ipv6")] if isinstance(endpoint, Table) else []
+    found += [each for family in ("ipv4", "ipv6") for each in _part(link, family, Items)[position:][:1]]
+    return [address for address in found if scalar(address)]
+
+
 class _Lab:
-    def __init__(self, topology: Table) -> None:
+    def __init__(self, topology: Table, own_configs: bool) -> None:
         for key in topology:
             if key not in _SECTIONS:
                 raise topology.places[key].error(f"unknown key {key!r}; {suggest(key, _SECTIONS)}")
         self._topology = topology
+        self._own_configs = own_configs
         self.warnings: list[str] = []
-        self._nodes = {name: _read_node(name, topology) for name in _part(topology, "nodes")}
+        self._nodes = {name: _read_node(name, topology, own_configs) for name in _part(topology, "nodes")}
         self._segment = {name: name for name, node in self._nodes.items() if node.kind in _BRIDGES}
         self._used: set[tuple[str, str]] = set()
+        self._joined: set[tuple[str, str]] = set()  # the endpoints that are on a link of the result
 
     def _leave_out(self, where: Where, what: str) -> None:
         self.warnings.append(f"{where}: left out: {what}")
@@ -128,7 +145,10 @@ class _Lab:
             raise where.error('cannot read this link; write it like endpoints: ["r1:eth1", "r2:eth1"]')
         kind = as_text(link.get("type") or "veth")
         if kind in _ONE_ENDED:
-            self._leave_out(where, f"the {kind} link at {':'.join(_endpoint(link.get('endpoint'), where))}")
+            endpoint = _endpoint(link.get("endpoint"), where)
+            self._used.add(endpoint)
+            if not (self._own_configs and kind == "dummy"):
+                self._leave_out(where, f"the {kind} link at {':'.join(endpoint)}")
             return None
         if kind not in _TWO_ENDED:
             raise where.error(f"unknown link type {kind!r}; {suggest(kind, _ONE_ENDED + _TWO_ENDED)}")
@@ -146,11 +166,11 @@ class _Lab:
                 raise where.error(f"{':'.join(endpoint)} is the end of two links; rename one interface")
             self._used.add(endpoint)
             outside |= node is None or node.kind == "host"
-        (first, _), (second, _) = endpoints
+        (first, near), (second, far) = endpoints
         if outside or first == second:
             self._leave_out(where, f"the link {label}, which {'leaves the lab' if outside else 'is a loop'}")
             return None
-        return _Wire((first, second), link)
+        return _Wire((first, second), (near, far), link)
 
     def _root(self, bridge: str) -> str:
         while self._segment[bridge] != bridge:
@@ -187,7 +207,7 @@ class _Lab:
                 if name in ends and bridge:
                     self._leave_out(written.where, f"a second link from {name} to the bridge {bridge.name}")
                 ends.setdefault(name, None if mtu == _part(written, "vars").get(OWN_MTU) else mtu)
-            if "ipv4" in written or "ipv6" in written:
+            if not self._own_configs and ("ipv4" in written or "ipv6" in written):
                 self._leave_out(written.where, "this link's addresses; routebench assigns its own")
         if bridge and len(ends) < 2:
             attached = f"only {listing(ends)}" if ends else "no router"
@@ -197,19 +217,47 @@ class _Lab:
         keys = bridge.keys if bridge else _own(_part(wires[0].written, "vars"), OWN_KEYS)
         if keys is None:
             keys = {"name": bridge.name, "network": "broadcast"} if bridge else {}
-        link = {"ends": list(ends), **keys}
+        link = {"ends": list(ends), **keys, **(self._ends_as_written(wires) if self._own_configs else {})}
         if mtus := {name: mtu for name, mtu in ends.items() if mtu is not None}:
             first, *others = ends.values()
             link["mtu"] = first if all(other == first for other in others) else mtus
         result: Table = adopt(link, where)
         return result
 
+    def _ends_as_written(self, wires: list[_Wire]) -> dict[str, Any]:
+        interfaces: dict[str, str] = {}
+        addresses = {}
+        for wire in wires:
+            for position, (node, interface) in enumerate(zip(wire.ends, wire.interfaces, strict=True)):
+                if node not in self._segment and node not in interfaces:
+                    interfaces[node] = interface
+                    self._joined.add((node, interface))
+                    if written := _addresses(wire.written, position):
+                        addresses[node] = written
+        return {"interfaces": interfaces, **({"addresses": addresses} if addresses else {})}
+
+    def _keys_as_written(self, name: str, node: _Node) -> Table:
+        spare = sorted(interface for owner, interface in self._used - self._joined if owner == name)
+        return clab_nodes.node_keys(name, node.kind, node.layers, spare, node.where)
+
+    def configured(self) -> list[str]:
+        """The nodes whose configuration goes unused."""
+        keys = set(clab_nodes.CONFIGURING_KEYS)
+        return [name for name, node in self._nodes.items() if keys & set(node.unused)]
+
     def routers(self) -> Table:
+        """As written, call `links` first."""
+        linked = {name for name, _ in self._joined}
         routers = Table(_part(self._topology, "nodes").where)
         unused: dict[str, list[str]] = {}
         for name, node in self._nodes.items():
             if node.kind == "host":
                 self._leave_out(node.where, f"the node {name}, which is the host")
+            elif self._own_configs and node.kind not in _BRIDGES:
+                if name not in linked:
+                    self._leave_out(node.where, f"the node {name}, which is on no link of the lab")
+                    continue
+                routers.put(name, self._keys_as_written(name, node), node.where)
             elif node.kind not in _BRIDGES:
                 if node.name in routers:
                     raise node.where.error(f"duplicate router {node.name!r}; change or remove {OWN_NAME}")
@@ -221,10 +269,13 @@ class _Lab:
         return routers
 
 
-def read_clab(data: Table) -> Imported:
+def read_clab(data: Table, own_configs: bool = False) -> Imported:
     written = _part(data, "topology")
-    lab = _Lab(written)
-    routers, links = lab.routers(), lab.links()
+    lab = _Lab(written, own_configs)
+    if own_configs:
+        links, routers = lab.links(), lab.routers()
+    else:
+        routers, links = lab.routers(), lab.links()
     if not routers:
         raise written.where.error("no node could be a router; list some under topology.nodes")
     heading = _own(_part(_part(written, "defaults"), "labels"), OWN_TOPOLOGY)
@@ -232,4 +283,6 @@ def read_clab(data: Table) -> Imported:
         heading = {"name": data["name"]} if data.get("name") else {}
     others = [key for key in data if key not in ("name", "topology")]
     warnings = [f"{data.places[key]}: left out: the section {key}" for key in others] + lab.warnings
+    if configured := lab.configured():
+        warnings.insert(0, f"{data.where.source}: {NOT_USED.format(listing(configured))}")
     return adopt({**heading, "routers": routers, "links": links}, data.where), tuple(warnings)

@@ -46,6 +46,10 @@ def _unix_time(line: str) -> float | None:
     return float(timestamp[0]) if timestamp else None
 
 
+def read_log(path: Path) -> LogReader:
+    return LogReader(path, _RULES, _unix_time)
+
+
 class BirdDaemon(PeerDaemon):
     dialect = Dialect(b"\n", _first_reply, greets=True, pipelines=False)
     translate = staticmethod(Configuration)
@@ -62,7 +66,7 @@ class BirdDaemon(PeerDaemon):
         return ["bird"]
 
     def open_log(self) -> LogReader:
-        return LogReader(self.log, _RULES, _unix_time)
+        return read_log(self.log)
 
     def _write_configuration(self) -> None:
         text = Configuration(self.router).text(held=not self.released, announces=self.announces)

@@ -73,7 +73,7 @@ def _first_reply(data: bytearray) -> Reply | None:
 
 
 # It drops the commands behind the one that it works on, and holds its own lock while it briefs a new daemon.
-_MGMTD_DIALECT = Dialect(b"\0", _first_reply, pipelines=False, not_now="locked by another session")
+MGMTD_DIALECT = Dialect(b"\0", _first_reply, pipelines=False, not_now="locked by another session")
 
 
 def _unix_time(line: str) -> float | None:
@@ -81,6 +81,10 @@ def _unix_time(line: str) -> float | None:
         return datetime.strptime(line[:26], "%Y/%m/%d %H:%M:%S.%f").replace(tzinfo=UTC).timestamp()
     except ValueError:
         return None
+
+
+def read_log(path: Path) -> LogReader:
+    return LogReader(path, _RULES, _unix_time)
 
 
 class FrrDaemon(PeerDaemon):
@@ -115,7 +119,7 @@ class FrrDaemon(PeerDaemon):
         self.consoles["mgmtd" if handed_on else daemon].send([opening, *lines, "end"])
 
     def open_log(self) -> LogReader:
-        return LogReader(self.log, _RULES, _unix_time)
+        return read_log(self.log)
 
     def _start(self, name: str) -> None:
         (self._run_folder / f"{name}.vty").unlink(missing_ok=True)
@@ -136,7 +140,7 @@ class FrrDaemon(PeerDaemon):
         for name in names:
             self._start(name)
         for name in names:
-            dialect = _MGMTD_DIALECT if name == "mgmtd" else self.dialect
+            dialect = MGMTD_DIALECT if name == "mgmtd" else self.dialect
             console = yield from self.connecting(name, self._run_folder / f"{name}.vty", dialect)
             console.send(["enable", "configure terminal", "log timestamp precision 6", "end"])
         yield from self.answering()

@@ -22,6 +22,7 @@ RTM_NEWNEIGH, RTM_GETNEIGH = 28, 30
 NLM_F_REQUEST, NLM_F_ACK, NLM_F_DUMP_INTR, NLM_F_DUMP = 0x1, 0x4, 0x10, 0x300
 NLM_F_REPLACE, NLM_F_EXCL, NLM_F_CREATE, NLM_F_APPEND = 0x100, 0x200, 0x400, 0x800
 RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_PRIORITY, RTA_MULTIPATH, RTA_TABLE, RTA_NH_ID = 1, 4, 5, 6, 9, 15, 30
+RTA_VIA = 18  # a gateway of the other family, after two bytes that name it
 RTN_UNICAST, RTN_BLACKHOLE, RTN_PROHIBIT = 1, 6, 8  # "unreachable" lies between the last two
 RTNH_F_DEAD, RTNH_F_ONLINK = 0x1, 0x4
 RTM_F_CLONED = 0x200
@@ -136,16 +137,20 @@ def _number(found: dict[int, bytes], kind: int, default: int = 0) -> int:
     return int(U32.unpack(found[kind])[0]) if kind in found else default
 
 
+def _gateway(found: dict[int, bytes]) -> Address:
+    return found.get(RTA_GATEWAY) or found.get(RTA_VIA, b"")[2:]
+
+
 def _flagged_hops(found: dict[int, bytes], flags: int) -> Iterator[tuple[NextHop, int]]:
     multipath = found.get(RTA_MULTIPATH)
     if multipath is None:
-        yield NextHop(_number(found, RTA_OIF), found.get(RTA_GATEWAY, b"")), flags
+        yield NextHop(_number(found, RTA_OIF), _gateway(found)), flags
         return
     offset = 0
     while offset < len(multipath):
         length, flags, _, index = RTNEXTHOP.unpack_from(multipath, offset)
         nested = attributes(multipath[offset + RTNEXTHOP.size : offset + length])
-        yield NextHop(index, nested.get(RTA_GATEWAY, b"")), flags
+        yield NextHop(index, _gateway(nested)), flags
         offset += (max(length, RTNEXTHOP.size) + 3) & ~3
 
 

@@ -69,7 +69,7 @@ def with_own_nodes(point: Point) -> Point:
         for key in ("protocol", "impl", "profile", "settings", "router_defaults"):
             if key in spec.model_fields_set and not (key == "router_defaults" and spec.router_defaults.start):
                 point.warn((key,), "has no effect on routers that have their own configuration")
-        changes |= {"protocol": spec.protocol[:1], "impl": spec.impl[:1]}
+        changes |= {key: getattr(spec, key)[:1] for key in ("protocol", "impl") if getattr(spec, key)[1:]}
         if all(node.is_host for node in nodes.values()):
             raise SettingError(("topology",), "the lab has hosts alone; give a router its configuration")
     elif nodes and (len(spec.protocol) > 1 or spec.protocol[0] in _ONLY_AMONG_THEMSELVES):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 from routebench.model import addressing
@@ -79,6 +80,10 @@ def _queue(layers: Layers, mtu: int) -> Queue:
     return Queue(length, unit)
 
 
+def free_name(first: int, taken: set[str]) -> str:
+    return next(name for number in count(first) if (name := f"eth{number}") not in taken)
+
+
 def plan_links(point: Point) -> tuple[tuple[LinkPlan, ...], dict[str, list[End]]]:
     """The links, and each router's ends of them."""
     topology, family = point.topology.spec, point.spec.family
@@ -89,6 +94,10 @@ def plan_links(point: Point) -> tuple[tuple[LinkPlan, ...], dict[str, list[End]]
     for place, section in defaults:
         check_ends(section, place, topology.routers, topology.routers)
     ends: dict[str, list[End]] = {name: [] for name in topology.routers}
+    taken: dict[str, set[str]] = {name: set() for name in topology.routers}  # the names of interfaces
+    for spec in topology.links:
+        for name, interface in (spec.interfaces or {}).items():
+            taken.get(name, set()).add(interface)
     links = []
     index = addressing.FIRST_INDEX
     for number, (spec, label) in enumerate(zip(topology.links, _labels(topology.links), strict=True)):
@@ -107,7 +116,7 @@ def plan_links(point: Point) -> tuple[tuple[LinkPlan, ...], dict[str, list[End]]
                 Port(
                     router=name,
                     link=number,
-                    name=own.values.get("interfaces", f"eth{len(ends[name])}"),
+                    name=own.values.get("interfaces", free_name(len(ends[name]), taken[name])),
                     index=index,
                     mac=addressing.mac(index),
                     address=addressing.host(subnet, position + 1),
@@ -116,12 +125,13 @@ def plan_links(point: Point) -> tuple[tuple[LinkPlan, ...], dict[str, list[End]]
                     egress=impair(Impairment(), own.values, own.places.get("jitter", place)),
                 )
             )
+            taken[name].add(ports[-1].name)
             index += 1
         for port, own in zip(ports, layers, strict=True):
             if any(end.port.name == port.name for end in ends[port.router]):
                 raise SettingError(
                     own.places.get("interfaces", place),
-                    f"{port.router} has two interfaces named {port.name}; name each under interfaces",
+                    f"{port.router} has two interfaces named {port.name}; rename one",
                 )
         ports = ports_as_written(point, ports, layers, place)
         shared, lan = layers[0], len(ports) > 2

@@ -3,13 +3,12 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
-from itertools import count
 from typing import cast
 
 from routebench.model import addressing, limits
 from routebench.model.document import locate
 from routebench.model.layers import Layers, for_router, select
-from routebench.model.links import DEFAULT_MTU, DEFAULT_SPEED, End
+from routebench.model.links import DEFAULT_MTU, DEFAULT_SPEED, End, free_name
 from routebench.model.own.node import OWN, OwnNode
 from routebench.model.plan import ImplName, Port, RouterPlan, Station
 from routebench.model.scenario import Point
@@ -53,8 +52,7 @@ def layers_of(point: Point) -> Iterator[tuple[str, Layers]]:
 
 
 def _station(name: str, number: int, ends: list[End], index: int, family: Family, mtu: int) -> Station:
-    taken = {end.port.name for end in ends}
-    gateway = next(f"eth{each}" for each in count(len(ends)) if f"eth{each}" not in taken)
+    gateway = free_name(len(ends), {end.port.name for end in ends})
     subnet = addressing.prefix("station", family, number)
 
     def port(interface: str, offset: int) -> Port:

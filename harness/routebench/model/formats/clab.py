@@ -22,7 +22,7 @@ _BRIDGES = ("bridge", "ovs-bridge")
 _OUTSIDE = ("host", "mgmt-net", "macvlan")
 _ONE_ENDED = (*_OUTSIDE, "vxlan", "vxlan-stitch", "dummy")
 _TWO_ENDED = ("veth", "veth-stitch")
-_EXPORTED = ("kind", "image", "network-mode", "sysctls", "labels", "env", "exec")
+_EXPORTED = ("kind", "image", "image-pull-policy", "network-mode", "sysctls", "labels", "env", "exec")
 _SECTIONS = ("nodes", "links", "defaults", "kinds", "groups")
 
 

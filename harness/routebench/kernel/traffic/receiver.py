@@ -17,7 +17,6 @@ from routebench.model.plan import Flow, Plan
 from routerd.linux.sys.netlink import ADDRESS_FAMILY, grow_receive_buffer
 
 _BUFFER = 1 << 25
-_PAUSE_S = 0.01
 _INPUT_HOOK = 1  # NF_INET_LOCAL_IN
 _READS_A_TURN = 10_000
 _SO_MEMINFO, _DROPS = 55, struct.Struct("=32xI")
@@ -46,7 +45,7 @@ class Sink:
         for flow in sorted(flows, key=lambda flow: flow.interval):
             rule = nft.udp_port_is(PORT) + nft.udp_payload_begins(flow.id.to_bytes(4))
             rule += nft.count_in(f"flow{flow.id}")
-            if not flow.probe:
+            if not flow.probe and plan.clock == "real":  # the limit counts real seconds
                 rule += nft.more_often_than(round(1 / SAMPLE_S)) + nft.drop()
             self._load([nft.add_counter(table, f"flow{flow.id}"), nft.add_rule(table, "flows", rule)])
 
@@ -62,6 +61,7 @@ class Silences:
 
     def __init__(self, plan: Plan, pacing: Pacing) -> None:
         self._flows = plan.flows
+        self.reading_s = pacing.reading_s
         self.shortest = [
             flow.interval / 2 if flow.probe else pacing.shortest_gap(flow) for flow in plan.flows
         ]
@@ -89,7 +89,7 @@ def run(sockets: Sequence[socket.socket], silences: Silences, lab: Pipe) -> None
     clock = lab.receive()
     lab.send(None)
     while True:
-        asked = select.select([lab], [], [], _PAUSE_S)[0]
+        asked = select.select([lab], [], [], silences.reading_s)[0]
         for sock in sockets:
             _drain(sock, silences, clock)
         if asked:

@@ -18,7 +18,7 @@ _LONGEST_INPUT = 8192
 
 def _instrumented_target(name: str):
     """Instrumenting is slow, and the simulator's branches would only distract the fuzzer."""
-    packages = ["routerd", "routebench"] if name == "capture" else ["routerd"]
+    packages = ["routerd", "routebench"] if name in ("capture", "topology") else ["routerd"]
     with (
         redirect_stderr(io.StringIO()),  # a line for each module
         atheris.instrument_imports(include=packages, enable_loader_override=False),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from fuzz import capture, codecs, engines, netlink
+from fuzz import capture, codecs, engines, netlink, topologies
 from fuzz.labs import LABS
 
 
@@ -34,5 +34,6 @@ TARGETS = {
         f"{name}-engine": Target(partial(engines.play, name), engines.random_steps, 60, name) for name in LABS
     },
     "capture": Target(capture.check, capture.seeds, 10),
+    "topology": Target(topologies.check, topologies.seeds, 10),
     "netlink": Target(netlink.check, netlink.seeds, 2),
 }

@@ -1,5 +1,7 @@
 """Errors that are the user's to mend. The command line prints them without a traceback and exits with 2."""
 
+import re
+
 
 class RoutebenchError(Exception):
     """The base of every error that routebench raises on purpose."""
@@ -7,6 +9,11 @@ class RoutebenchError(Exception):
 
 class InputError(RoutebenchError):
     """Bad input. The message names the file, the place and the fix."""
+
+    @property
+    def faults(self) -> list[str]:
+        """The message has a line for each. An indented line belongs to the one above it."""
+        return re.split(r"\n(?=\S)", str(self))
 
 
 class PrerequisiteError(RoutebenchError):

@@ -49,7 +49,7 @@ def test_tshark_reads_ours(tmp_path):
     sim.run_until(0.5)
     sim.apply({"router": "r1", "do": "stop"})
     sim.close()
-    assert_tshark_agrees(next(tmp_path.rglob("*.pcap")))
+    assert_tshark_agrees(next(tmp_path.rglob("link*.pcap")))
 
 
 def test_a_description_shows_no_password():

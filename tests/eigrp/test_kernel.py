@@ -117,7 +117,7 @@ def test_a_feasible_successor_repairs_without_a_query(tmp_path, family):
         lab.process.finish()
     mentions = {
         (fields["type"], route["prefix"])
-        for path in tmp_path.rglob("*.pcap")
+        for path in tmp_path.rglob("link*.pcap")
         for packet in read_routing_packets(path)
         for fields in [describe(packet.payload, packet.source, packet.destination)]
         for route in fields.get("routes", ())

@@ -81,7 +81,7 @@ def our_capture(folder, family, **settings):
     sim.apply({"router": "b", "do": "fail"})
     sim.run_for(20)
     sim.close()
-    return sorted(folder.rglob("*.pcap*"))
+    return sorted(folder.rglob("link*.pcap"))
 
 
 def routes_in(packet):

@@ -19,7 +19,7 @@ def test_damaged_input_is_read_or_refused(name):
     target, rng = TARGETS[name], Random(name)
     whole = target.seeds()
     assert all(target.run(data) for data in whole)
-    count = seeds(60, 5_000) if name == "capture" else seeds(400, 50_000)
+    count = seeds(60, 5_000) if name in ("capture", "topology") else seeds(400, 50_000)
     assert {target.run(mutate(rng, rng.choice(whole))) for _ in count} == {True, False}
 
 

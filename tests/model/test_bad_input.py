@@ -129,7 +129,7 @@ def test_a_bad_override_names_its_flag(tmp_path, override, fix):
         ({"speedup": 2, "backend": "sim"}, "--speedup: "),
         ({"speedup": float("nan")}, "--speedup: "),
         ({"repeat": 0}, "--repeat: "),
-        ({"protocols": ["bgp"]}, "--protocol: "),
+        ({"protocols": ["egp"]}, "--protocol: "),
         ({"backend": "netn"}, "--backend: "),
     ],
 )

@@ -72,7 +72,7 @@ def lab_with_every_lsa(family, folder):
 @both_families
 def test_tshark_finds_nothing_wrong_in_ours(family, tmp_path):
     lab_with_every_lsa(family, tmp_path)
-    paths = sorted(tmp_path.rglob("*.pcap"))
+    paths = sorted(tmp_path.rglob("link*.pcap"))
     ours = [each for path in paths for each in read_routing_packets(path)]
     merged = paths[0].read_bytes() + b"".join(path.read_bytes()[24:] for path in paths[1:])
     command = [require_command("tshark"), "-r-", "-Oospf"]

@@ -57,7 +57,7 @@ def our_capture(folder, family, algorithm=None):
     )
     sim.run_until(50)
     sim.close()
-    [path] = folder.rglob("*.pcap")
+    [path] = folder.rglob("link*.pcap")
     return path
 
 

@@ -2,14 +2,14 @@
 
 run.py       run; run_options.py holds its flags, and progress.py shows how far it is
 survey.py    survey; survey_table.py prints its result
-files.py     check, convert, decode and list
+files.py     check, convert, schema, decode and list
 results.py   report and compare; steps.py shows how far the report is
 explain.py   explain
 lab.py       lab
 machine.py   doctor
 clean.py     clean
 
-json_output.py prints what --json asks for.
+json_output.py prints what --json asks for. examples.py ends each help, and completion.py answers the shell.
 """
 
 import gc
@@ -20,8 +20,8 @@ import sys
 import typer
 
 from routebench import __version__
-from routebench.cli import clean, explain, files, lab, machine, results, run, survey
-from routebench.errors import RoutebenchError
+from routebench.cli import clean, examples, explain, files, lab, machine, results, run, survey
+from routebench.errors import InputError, RoutebenchError
 
 EXIT_BAD_INPUT = 2
 _OBJECTS_BETWEEN_COLLECTIONS = (
@@ -31,7 +31,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = (
 app = typer.Typer(
     help="Build a network on the kernel, hurt it, and measure how long routing is wrong.",
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=examples.epilog(["doctor", "run demo --backend sim", "run -h"]),
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -40,6 +41,7 @@ for command in (
     survey.survey,
     files.check,
     files.convert,
+    files.schema,
     files.decode,
     results.report,
     explain.explain,
@@ -50,6 +52,7 @@ for command in (
     app.command()(command)
 app.command("list")(files.list_bundled)
 app.add_typer(lab.app, name="lab")
+examples.add_examples(app)
 
 
 def _print_version(asked: bool) -> None:
@@ -75,7 +78,8 @@ def main() -> None:
     try:
         app()
     except RoutebenchError as error:
-        print(f"error: {error}", file=sys.stderr)
+        for fault in error.faults if isinstance(error, InputError) else [error]:
+            print(f"error: {fault}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -6,14 +6,34 @@ from typing import Annotated, Literal
 
 import typer
 
-_Source = Annotated[str, typer.Argument(metavar="FILE", help="A file, or a bundled name.")]
+from routebench.cli import completion
+from routebench.cli.json_output import JsonFlag, print_json
+from routebench.errors import InputError
+
+_Source = Annotated[
+    str, typer.Argument(metavar="FILE", help="A file, or a bundled name.", autocompletion=completion.sources)
+]
 
 
-def check(source: _Source) -> None:
+def check(source: _Source, as_json: JsonFlag = False) -> None:
     """Validate a scenario or topology, and say what it holds."""
-    from routebench.model.describe import check_file
+    from routebench.model.describe import check_facts, check_file
 
-    print(check_file(source))
+    if not as_json:
+        print(check_file(source))
+        return
+    try:
+        print_json({"valid": True, "errors": [], **check_facts(source)})
+    except InputError as error:
+        print_json({"valid": False, "errors": error.faults, "warnings": []})
+        raise
+
+
+def schema() -> None:
+    """Print a JSON Schema of scenarios and topologies, with which an editor completes and checks them."""
+    from routebench.model.json_schema import json_schema
+
+    print_json(json_schema())
 
 
 def convert(
@@ -29,13 +49,13 @@ def convert(
 
 
 def decode(
-    pcap: Annotated[Path, typer.Argument(help="A pcap or pcapng file.", readable=False)],
+    pcap: Annotated[list[Path], typer.Argument(help="pcap or pcapng files.", readable=False)],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
 ) -> None:
-    """Print the routing packets in a capture, through routerd's own codecs."""
-    from routebench.decode.command import decode_file
+    """Print the routing packets in captures, through routerd's own codecs. Several are merged by time."""
+    from routebench.decode.command import decode_files
 
-    for line in decode_file(pcap, as_json):
+    for line in decode_files(pcap, as_json):
         print(line)
 
 

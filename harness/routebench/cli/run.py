@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from routebench.cli import completion
 from routebench.cli.json_output import print_json
 from routebench.cli.results import report, results_document
 from routebench.cli.run_options import RunOptions, takes_run_options
@@ -20,7 +21,12 @@ _MOST_MISSES_SHOWN = 20
 @takes_run_options
 def run(
     source: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="A file, or a name from `routebench list`.")
+        str,
+        typer.Argument(
+            metavar="SCENARIO",
+            help="A file, or a name from `routebench list`.",
+            autocompletion=completion.sources,
+        ),
     ],
     options: RunOptions,
 ) -> None:

@@ -1,12 +1,13 @@
 """What `routebench decode` prints."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from routebench.decode.capture import Incomplete, RoutingPacket, scan_capture
+from routebench.errors import InputError
 from routerd.core.address import format_address
 from routerd.core.messages import MalformedPacket
 
@@ -20,6 +21,31 @@ def decode_file(path: Path | str, as_json: bool) -> Iterator[str]:
         record = describe_packet(found)
         start = record["time"] if start is None else start
         yield json.dumps(record) if as_json else _as_text(record, start)
+
+
+def decode_files(paths: Sequence[Path], as_json: bool) -> Iterator[str]:
+    """Several are merged by time, and each line names its file. A damaged one does not hide the others."""
+    if len(paths) == 1:
+        yield from decode_file(paths[0], as_json)
+        return
+    records, faults = [], []
+    for path in paths:
+        try:
+            for found in scan_capture(path):
+                records.append((path, describe_packet(found)))
+        except InputError as error:
+            faults.append(str(error))
+    records.sort(key=lambda entry: entry[1]["time"])
+    by_stem = len({path.stem for path in paths}) == len(paths)
+    names = {path: _show(path.stem if by_stem else str(path)) for path in paths}
+    width = max(map(len, names.values()))
+    for path, record in records:
+        if as_json:
+            yield json.dumps({"file": str(path), **record})
+        else:
+            yield f"{names[path]:{width}} {_as_text(record, records[0][1]['time'])}"
+    if faults:
+        raise InputError("\n".join(faults))
 
 
 def describe_packet(found: RoutingPacket | Incomplete) -> dict[str, Any]:

@@ -88,6 +88,30 @@ def check_file(source: str | Path) -> str:
     )
 
 
+def check_facts(source: str | Path) -> dict[str, Any]:
+    """What `check_file` says, for a program. The network is that of the first run."""
+    scenario = load_scenario(source)
+    plans = plan_runs(scenario)
+    first = plans[0]
+    facts = {
+        "name": scenario.name,
+        "kind": "topology" if scenario.is_bare_topology else "scenario",
+        "description": scenario.description,
+        "routers": [router.name for router in first.routers],
+        "links": [{"name": link.label, "ends": [port.router for port in link.ports]} for link in first.links],
+        "parts": _parts(next(scenario.points())),
+        "runs": len(plans),
+        "protocols": list(dict.fromkeys(plan.protocol for plan in plans)),
+        "impls": list(dict.fromkeys(plan.impl for plan in plans)),
+        "duration_s": first.duration,
+        "events": len(first.events),
+        "flows": len(first.flows),
+        "sweep": {axis.column: [one.label for one in axis.choices] for axis in scenario.axes},
+        "expect": list(map(str, scenario.expect)),
+    }
+    return facts | {"warnings": list(dict.fromkeys(warning for plan in plans for warning in plan.warnings))}
+
+
 def _topology_form(point: Point) -> dict[str, Any]:
     written = native(point.topology.data)
     routers = written.pop("routers")

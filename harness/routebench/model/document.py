@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 from routebench.errors import InputError
 from routebench.model import limits
+from routebench.model.faults import each_fault, faults_in_settings
 from routerd.core.settings import Place, SettingError
 
+_MOST_FAULTS = 20
 _WORDS = {"true": True, "false": False, "null": None, "~": None}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
@@ -171,8 +173,18 @@ def _is_misspelt(key: object, problem: str) -> bool:
 
 @contextmanager
 def placed_in(root: Table) -> Iterator[None]:
-    """Turns a `SettingError`, whose place is a path from `root`, into an error with a file and line."""
+    """Turns a `SettingError`, whose place is a path from `root`, into an error with a file and line.
+
+    The error has a line for each fault that came with it, and for each in the document's settings.
+    """
     try:
         yield
     except SettingError as error:
-        raise InputError(message_at(root, error.place, error.problem)) from None
+        found = list(each_fault(error))
+        places = {fault.place for fault in found}
+        found += (fault for fault in faults_in_settings(native(root)) if fault.place not in places)
+        lines = {message_at(root, each.place, each.problem): locate(root, each.place)[0] for each in found}
+        in_order = sorted(lines, key=lambda line: (lines[line].source, lines[line].line or 0))
+        if (more := len(in_order) - _MOST_FAULTS) > 0:
+            in_order[_MOST_FAULTS:] = [f"{more:,} more are not listed; mend these first"]
+        raise InputError("\n".join(in_order)) from None

@@ -1,10 +1,12 @@
 """Plans events: finds their targets, spells out `every`, and checks their order."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import assert_never, get_args
 
 from routebench.model import limits
 from routebench.model.conditions import Conditions
+from routebench.model.faults import Faults
 from routebench.model.layers import check_ends, for_end, select
 from routebench.model.links import impair
 from routebench.model.plan import (
@@ -25,6 +27,16 @@ from routebench.record.timeline import RouterState
 from routerd.core.settings import Place, SettingError, suggest
 
 _SET_KEYS = ("rate", "loss", "delay", "jitter", "cost", "mtu")
+_COUNTERPARTS = {  # of an action on a link, for a router; and the other way round
+    "down": "fail (or stop, for a clean one)",
+    "blackhole": "fail",
+    "shutdown": "stop",
+    "up": "recover (or start, after a stop)",
+    "fail": "down (or blackhole, for a silent one)",
+    "stop": "down",
+    "recover": "up",
+    "start": "up",
+}
 _WAYS_OUT = {
     "failed": "only 'recover' may follow 'fail'",
     "stopped": "only 'start' or 'fail' may follow 'stop'",
@@ -54,9 +66,11 @@ class EventPlanner:
         kind, other = ("link", "router") if spec.do in get_args(LinkAction) else ("router", "link")
         if getattr(spec, kind) is None or getattr(spec, other) is not None:
             example = "router: r1" if kind == "router" else "link: [r1, r2]"
-            raise SettingError(
-                (*place, "do"), f"{spec.do!r} happens to a {kind}; write {example} and no {other}"
-            )
+            fix = f"write {example} and no {other}"
+            if getattr(spec, kind) is None and getattr(spec, other) and spec.do in _COUNTERPARTS:
+                fix = f"for a {other}, write do: {_COUNTERPARTS[spec.do]}"
+                fix += "; for one of its ends, write router: r1" if other == "link" else ""
+            raise SettingError((*place, "do"), f"{spec.do!r} happens to a {kind}; {fix}")
         given = [key for key in _SET_KEYS if getattr(spec, key) not in (None, {})]
         if spec.do == "set" and not given:
             raise SettingError((*place, "do"), f"'set' needs a value; add one of {', '.join(_SET_KEYS)}")
@@ -184,15 +198,23 @@ def plan_events(
     planner = EventPlanner(routers, links)
     starts = {router.name: router.start for router in routers}
     due: list[tuple[float, EventSpec, Target, Place]] = []
+    faults: list[SettingError] = []
     for index, spec in enumerate(specs):
         place = ("events", index)
-        targets = planner.targets(spec, place)
-        for at in _times(spec, duration, place):
+        try:
+            targets, times = planner.targets(spec, place), _times(spec, duration, place)
+            first = next(times)
+        except SettingError as fault:
+            faults.append(fault)
+            continue
+        for at in chain([first], times):
             due += [(at, spec, target, place) for target in targets]
             if len(due) > limits.EVENTS:
                 raise SettingError(
                     place, f"more events than the limit of {limits.EVENTS:,}; repeat less often"
                 )
+    if faults:
+        raise Faults(faults)
     due.sort(key=lambda entry: entry[0])
     placed = [(planner.event(spec, target, at, place), place) for at, spec, target, place in due]
     _check_routers(((event, place) for event, place in placed if isinstance(event, RouterEvent)), starts)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from routebench.model import addressing
-from routebench.model.plan import Plan, Port, RouterPlan
+from routebench.model.plan import LinkEvent, Plan, Port, RouterPlan
 from routebench.model.settings import isis
 from routerd.core.config import InterfaceConfig
 from routerd.core.settings import merge
@@ -42,7 +42,8 @@ def _name_bgp_neighbors(plan: Plan) -> Plan:
 
 def _fit_lsps_to_links(plan: Plan) -> Plan:
     """An LSP is flooded as it is, so every router's must fit the smallest link."""
-    largest = isis.largest_lsp(port.mtu for port in plan.port.values())
+    later = (mtu for event in plan.events if isinstance(event, LinkEvent) for mtu in event.mtus.values())
+    largest = isis.largest_lsp([*(port.mtu for port in plan.port.values()), *later])
     if largest >= isis.Settings.lsp_mtu:
         return plan
 

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import cache
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from itertools import islice
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from routebench.model import limits
 from routebench.model.document import TEXT_KEYS, Plain, as_text, native, scalar
+from routebench.model.faults import Faults, each_fault
 from routebench.model.implementations import BUILTIN, IMPLEMENTATIONS, named_descriptions
 from routebench.model.own.commands import INTERFACE_NAME, interface_address
 from routebench.model.plan import ClockName, ExternalsAction, LinkAction, RouterAction
@@ -27,6 +29,9 @@ IPV6_LEAST_MTU = 1280
 EVERY_END = ""  # the key of a value that is not given end by end; no router has this name
 UNLIMITED = math.inf
 OWN_KEYS = ("config", "setup", "host")  # a router with one of these runs as written
+_MOST_UNKNOWN_KEYS = 100
+# What a validator accepts, for json_schema.py: a range, the choices, or the function that reads its unit.
+ACCEPTS: dict[object, range | Collection[str] | Callable[[object], float]] = {}
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Section")
@@ -69,6 +74,7 @@ def _whole(low: int, high: int) -> BeforeValidator:
             raise ValueError(f"cannot use {number!r}; write {wanted}")
         return number
 
+    ACCEPTS[check] = range(low, high + 1)
     return BeforeValidator(check)
 
 
@@ -81,6 +87,7 @@ def _quantity(parse: Callable[[object], float], low: str, high: str) -> Callable
             raise ValueError(f"{value} is out of range; use {low} to {high}")
         return number
 
+    ACCEPTS[check] = parse
     return check
 
 
@@ -95,6 +102,7 @@ def _one_of(choices: Collection[str]) -> BeforeValidator:
             raise ValueError(f"{word!r} is not a choice here; {suggest(word, choices)}")
         return str(word)
 
+    ACCEPTS[check] = choices
     return BeforeValidator(check)
 
 
@@ -247,22 +255,30 @@ Shape = Literal["line", "ring", "grid", "random", "leafspine", "fattree"]
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _check_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any, check_values: Callable[[Any], Self]) -> Self:
         """A key with no value counts as absent."""
         if scalar(data) is None:
-            return {}
+            return check_values({})
         if not isinstance(data, dict):
             raise ValueError(f"expected keys and values; the keys here are {', '.join(keys_of(cls))}")
-        for key in data:
-            if key not in keys_of(cls):
-                raise SettingError((key,), f"unknown key {key!r}; {suggest(key, keys_of(cls))}")
-        return {
+        given = {
             key: value
             for key, value in data.items()
-            if (value if key in TEXT_KEYS else scalar(value)) is not None
+            if key in keys_of(cls) and (value if key in TEXT_KEYS else scalar(value)) is not None
         }
+        faults = [
+            SettingError((key,), f"unknown key {key!r}; {suggest(key, keys_of(cls))}")
+            for key in islice((key for key in data if key not in keys_of(cls)), _MOST_UNKNOWN_KEYS)
+        ]
+        if not faults:
+            return check_values(given)
+        try:
+            check_values(given)
+        except ValidationError as error:  # a key that is missing is likely among the unknown ones
+            faults += _faults_of(error, (), with_missing=False)
+        raise Faults(faults)
 
 
 @cache
@@ -271,20 +287,25 @@ def keys_of(section: type[Section]) -> tuple[str, ...]:
 
 
 def parse(section: type[S], data: Any, place: Place = ()) -> S:
-    """Raises `SettingError` for the first fault."""
+    """Raises one `SettingError` that holds every fault."""
     try:
         return section.model_validate(data)
     except ValidationError as error:
-        first = error.errors(include_input=False)[0]
-    place, cause = (*place, *first["loc"]), first.get("ctx", {}).get("error")
-    if isinstance(cause, SettingError):
-        raise SettingError((*place, *cause.place), cause.problem)
-    problems = {
-        "missing": f"the key {place[-1] if place else ''!r} is missing; add it",
-        "list_type": "expected a list; start each entry with '- ', or write [a, b]",
-        "dict_type": "expected keys and values, like {key: value}",
-    }
-    raise SettingError(place, str(cause) if cause else problems.get(first["type"], first["msg"]))
+        raise Faults(list(_faults_of(error, place))) from None
+
+
+def _faults_of(error: ValidationError, base: Place, with_missing: bool = True) -> Iterator[SettingError]:
+    for found in error.errors(include_input=False):
+        place, cause = (*base, *found["loc"]), found.get("ctx", {}).get("error")
+        problems = {
+            "missing": f"the key {place[-1] if place else ''!r} is missing; add it",
+            "list_type": "expected a list; start each entry with '- ', or write [a, b]",
+            "dict_type": "expected keys and values, like {key: value}",
+        }
+        if isinstance(cause, SettingError):
+            yield from (SettingError((*place, *each.place), each.problem) for each in each_fault(cause))
+        elif with_missing or found["type"] != "missing" or len(found["loc"]) > 1:
+            yield SettingError(place, str(cause) if cause else problems.get(found["type"], found["msg"]))
 
 
 def check_format(data: dict[str, Any]) -> None:

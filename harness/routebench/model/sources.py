@@ -121,11 +121,7 @@ def _read_table(text: str, source: str) -> Table:
     if data is None:
         raise Where(source).error("the file is empty; start with a line like 'topology: line3'")
     if not isinstance(data, Table):
-        if has_our_keys(text):
-            raise Where(source).error(
-                "the file does not hold keys and values; start with a line like 'topology: line3'"
-            )
-        raise files.unknown_format(Where(source))
+        raise files.unknown_format(Where(source), "the file does not hold keys and values, or a graph")
     if not has_our_keys(text) and not set(data) <= {*keys_of(ScenarioSpec), *keys_of(TopologySpec)}:
         raise files.unknown_format(Where(source))
     return data

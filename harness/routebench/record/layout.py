@@ -1,5 +1,9 @@
 """The names of the files in a result folder."""
 
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 SWEEP_FILE = "sweep.json"
@@ -23,3 +27,17 @@ RESULT_FILE = "result.json"  # written last: a run is finished exactly when it i
 
 def capture_path(folder: Path, link: int) -> Path:
     return folder / "pcap" / f"link{link}.pcap"
+
+
+def name_captures(folder: Path, labels: Sequence[str]) -> None:
+    """Give each capture a second name, after its link. They have a folder of their own, so that a script
+    that reads all of pcap/ still finds each link once."""
+    (folder / "captures").mkdir(parents=True, exist_ok=True)
+    taken: set[str] = set()
+    for link, label in enumerate(labels):
+        name = re.sub(r"[^\w.-]+", "_", label).strip(".-_").encode()[:200].decode(errors="ignore") or "link"
+        while name.casefold() in taken:
+            name += f"_{link}"
+        taken.add(name.casefold())
+        with suppress(OSError, UnicodeError):  # not every file system has such links, or such letters
+            os.symlink(capture_path(Path(".."), link), folder / "captures" / f"{name}.pcap")

@@ -70,6 +70,12 @@ def _unpack(archive: bytes, folder: Path) -> RunRecord:
             if content and path.is_relative_to(draft.resolve()):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content.read())
+            elif member.issym() and all(
+                each.resolve().is_relative_to(draft.resolve())
+                for each in (path, path.parent / member.linkname)
+            ):  # a capture's second name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.symlink_to(member.linkname)
     return RunRecord.read(draft.rename(folder))
 
 

@@ -10,9 +10,10 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import ipaddress
+import re
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -73,9 +74,37 @@ WrittenAddress = Annotated[bytes, Written(lambda value: parse_address(str(value)
 _SWITCH_WORDS = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
 
+# Other tools' words for ours, where the spelling would not lead there.
+_OUR_WORDS = {
+    "action": ("do",),
+    "bandwidth": ("rate", "speed"),
+    "destination": ("to",),
+    "dst": ("to",),
+    "endpoints": ("ends",),
+    "hold": ("dead", "timeout"),
+    "dead": ("hold", "timeout"),
+    "keepalive": ("hello",),
+    "hello": ("keepalive",),
+    "latency": ("delay",),
+    "metric": ("cost",),
+    "mrai": ("advertisement_interval",),
+    "node": ("router",),
+    "nodes": ("routers",),
+    "source": ("from",),
+    "src": ("from",),
+    "target": ("to",),
+    "time": ("at", "duration"),
+    "weight": ("cost",),
+}
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
+    """By meaning first: `hello-interval` is `hello`, though `hello_jitter` is spelt more like it."""
     known = sorted(choices)
-    nearest = difflib.get_close_matches(str(word).lower(), known, n=1)
+    plain = re.sub(r"[- ]", "_", str(word).lower())
+    stem = re.sub(r"(?<=.)_?(interval|time|timer|timeout|period)$", "", plain)
+    meant = [each for each in (plain, stem, *_OUR_WORDS.get(stem, ())) if each in known]
+    nearest = meant or difflib.get_close_matches(str(word).lower(), known, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
 
 
@@ -94,21 +123,21 @@ def redact(data: Any) -> Any:
 
 
 @cache
-def _field_types(cls: type) -> dict[str, Any]:
+def field_types(cls: type) -> dict[str, Any]:
     hints = typing.get_type_hints(cls, include_extras=True)
     return {field.name: hints[field.name] for field in dataclasses.fields(cls) if field.init}
 
 
 def per_interface_keys(cls: type) -> set[str]:
     return {
-        name for name, hint in _field_types(cls).items() if PER_INTERFACE in getattr(hint, "__metadata__", ())
+        name for name, hint in field_types(cls).items() if PER_INTERFACE in getattr(hint, "__metadata__", ())
     }
 
 
 def read(cls: type[T], data: object, place: Place = ()) -> T:
     if not isinstance(data, Mapping):
         raise SettingError(place, "expected keys and values, like {key: value}")
-    hints = _field_types(cls)  # type: ignore[arg-type]
+    hints = field_types(cls)  # type: ignore[arg-type]
     for key in data:
         if key not in hints:
             raise SettingError((*place, key), f"unknown key {key!r}; {suggest(key, hints)}")
@@ -121,6 +150,28 @@ def read(cls: type[T], data: object, place: Place = ()) -> T:
         return cls(**values)
     except SettingError as error:
         raise SettingError((*place, *error.place), error.problem) from None
+
+
+def faults_of_form(cls: type, data: Mapping[str, Any], place: Place) -> Iterator[SettingError]:
+    """Each unknown key and unreadable value. Rules that span keys are left to `read`, since `data` may be
+    only one of the layers that it will be given."""
+    hints = field_types(cls)
+    for key, value in data.items():
+        if key not in hints:
+            yield SettingError((*place, key), f"unknown key {key!r}; {suggest(key, hints)}")
+        elif inner := isinstance(value, Mapping) and _dataclass_in(hints[key]):
+            yield from faults_of_form(inner, value, (*place, key))
+        else:
+            try:
+                _convert(hints[key], value, (*place, key))
+            except SettingError as error:
+                yield error
+
+
+def _dataclass_in(hint: Any) -> type | None:
+    if typing.get_origin(hint) in (Annotated, typing.Union, types.UnionType):
+        return _dataclass_in(typing.get_args(hint)[0])
+    return hint if isinstance(hint, type) and dataclasses.is_dataclass(hint) and hint is not Secret else None
 
 
 def _convert(hint: Any, value: Any, place: Place) -> Any:

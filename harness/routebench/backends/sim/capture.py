@@ -9,7 +9,7 @@ from scapy.packet import Raw
 from scapy.utils import PcapWriter
 
 from routebench.model.plan import Plan, Port
-from routebench.record.layout import capture_path
+from routebench.record.layout import capture_path, name_captures
 from routerd.core import messages
 from routerd.core.address import format_address, is_multicast
 
@@ -28,6 +28,7 @@ def _group_mac(group: bytes) -> bytes:
 
 class Capture:
     def __init__(self, plan: Plan, folder: Path) -> None:
+        name_captures(folder, [link.label for link in plan.links])
         self._writers = []
         for link in plan.links:
             path = capture_path(folder, link.id)

@@ -7,7 +7,7 @@ from collections import deque
 from math import inf
 from typing import NamedTuple
 
-from routebench.kernel.network.shaping import BURST_S, CONTROL_FRAMES, ETHERNET_HEADER
+from routebench.kernel.network.shaping import ANY_ETHERTYPE, BURST_S, CONTROL_FRAMES, ETHERNET_HEADER
 from routebench.model.plan import Queue
 
 _ETHERTYPE = slice(12, 14)
@@ -23,7 +23,8 @@ class Shape(NamedTuple):
 def _is_control(frame: bytes) -> bool:
     ethertype = int.from_bytes(frame[_ETHERTYPE])
     return any(
-        ethertype == kind and int.from_bytes(frame[ETHERNET_HEADER + offset :][:4]) & mask == value
+        kind in (ethertype, ANY_ETHERTYPE)
+        and int.from_bytes(frame[ETHERNET_HEADER + offset :][:4]) & mask == value
         for kind, mask, value, offset in CONTROL_FRAMES
     )
 

@@ -30,12 +30,14 @@ _TBF_HANDLE, _FIFO_HANDLE, _HTB_HANDLE, _NETEM_HANDLE = 0x10000, 0x20000, 0x1000
 _TCA_HTB_PARMS, _TCA_HTB_INIT, _TCA_HTB_RATE64, _TCA_HTB_CEIL64 = 1, 2, 6, 7
 _CONTROL_CLASS, _DATA_CLASS = 1, 2
 _TCA_U32_CLASSID, _TCA_U32_SEL, _U32_TERMINAL = 1, 5, 1
+ANY_ETHERTYPE = 3  # ETH_P_ALL
 # EtherType; then a mask and a value for the 32 bits at an offset of its payload.
 CONTROL_FRAMES = (
     (0x0800, 0x00FC0000, 0x00C00000, 0),  # DSCP CS6, network control (RFC 4594 3.2)
     (0x86DD, 0x0FC00000, 0x0C000000, 0),
     (0x0806, 0, 0, 0),  # ARP
     (0x86DD, 0x0000FFFF, 0x00003AFF, 4),  # ND: ICMPv6 with a hop limit of 255
+    (ANY_ETHERTYPE, 0xFFFFFF00, 0xFEFE0300, 0),  # IS-IS, by its LLC header: it has a length for an EtherType
 )
 
 _TCA_NETEM_RATE, _TCA_NETEM_RATE64, _TCA_NETEM_LATENCY64, _TCA_NETEM_JITTER64 = 6, 8, 10, 11

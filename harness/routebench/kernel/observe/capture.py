@@ -14,7 +14,7 @@ from routebench.kernel.clock import Clock
 from routebench.kernel.network.delay import capture_points
 from routebench.kernel.sys import system, tap
 from routebench.model.plan import Plan
-from routebench.record.layout import capture_path
+from routebench.record.layout import capture_path, name_captures
 
 _FILE_HEADER = struct.pack("=IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, tap.SNAP_LENGTH, 1)  # microseconds, Ethernet
 _RECORD_HEADER = struct.Struct("=IIII")
@@ -42,6 +42,7 @@ class Capture:
         os.close(stopped)
 
     def _write_files(self, stopped: int, clock: Clock, wall_minus_monotonic: float) -> None:
+        name_captures(self._folder, [link.label for link in self._plan.links])
         files: dict[str, BinaryIO] = {}
         points = capture_points(self._plan)
         for link in self._plan.links:

@@ -18,6 +18,8 @@ from tests.interop.labs import (
     tables,
     with_impls,
 )
+from tests.runs import run_scenario
+from tests.support import require_command
 
 pytestmark = pytest.mark.kernel
 
@@ -181,3 +183,53 @@ def test_mesh24_with_random_costs(protocol, tmp_path):
         ):
             apply(labs, event)
             eventually(lambda: wrong_paths(lab, scenario), after=event)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "family"),
+    [
+        ("isis", "ipv4"),
+        *(pytest.param(p, f, marks=pytest.mark.slow) for p in ("bgp", "babel") for f in ("ipv4", "ipv6")),
+    ],
+)
+def test_their_packets_are_in_the_class_of_control_priority(protocol, family, tmp_path):
+    scenario = {
+        "topology": "line2",
+        "protocol": protocol,
+        "family": family,
+        "link_defaults": {"rate": "1Mbit", "control_priority": True},
+        "routers": {"r2": {"impl": "frr" if protocol == "isis" else "bird"}},
+    }
+
+    def control_and_data(router):
+        done = lab.spawn(router, ["tc", "-s", "-j", "qdisc", "show", "dev", "eth0"])()
+        queues = [each for each in json.loads(done.output) if each["kind"] == "pfifo"]
+        return [each["packets"] for each in sorted(queues, key=lambda each: each["parent"])]
+
+    with running([scenario], tmp_path) as (lab,):
+        eventually(lambda: undelivered(lab, scenario))
+        for router in ("r1", "r2"):
+            before = control_and_data(router)
+            eventually(lambda: control_and_data(router)[0] < before[0] + 3)  # noqa: B023
+            assert control_and_data(router)[1] - before[1] < 3  # the kernel's own reports of its groups
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["isis", "bgp", "babel"])
+def test_withdrawal_shutdown_and_a_new_mtu(protocol, tmp_path):
+    """A whole run, as the judge sees it."""
+    events = [
+        *({"at": "20s", "do": "withdraw", "router": name} for name in "bce"),
+        *({"at": "60s", "do": "announce", "router": name} for name in "bce"),
+        {"at": "100s", "do": "shutdown", "link": ["e", "a"], "end": "a"},
+        {"at": "140s", "do": "up", "link": ["e", "a"]},
+        {"at": "180s", "do": "down", "link": ["b", "c", "d"], "end": "d"},
+        {"at": "220s", "do": "up", "link": ["b", "c", "d"]},
+        {"at": "260s", "do": "set", "link": ["e", "a"], "mtu": 1280},
+        {"at": "300s", "do": "restart", "router": "c"},
+    ]
+    scenario = small_lab(protocol, "ipv6", events=events, duration="340s", profile="fast", clock="virtual")
+    require_command("zebra")
+    (record,) = run_scenario(scenario, tmp_path)
+    assert (record.row["status"], record.row["reason"]) == ("ok", "")
+    assert [row["event"] for row in record.events if row["convergence_s"] is None] == []

@@ -27,6 +27,7 @@ TRIANGLES = {
     "csv": CSV,
     "csv with no header": CSV.partition("\n")[2],
     "csv of a German Excel": ("sep=;\r\n" + CSV.replace(",", ";").replace(".", ",")).encode("utf-8-sig"),
+    "csv with wide digits": CSV.replace("2.5", "\uff12\uff0e\uff15"),
     "tabs in utf-16": CSV.replace(",", "\t").encode("utf-16"),
     "csv under a title": ",Our WAN: 2025,,,\n,,,,\n,Site A,Site B,OSPF Cost,Cost back\n"
     ',"a",b,5,7\n,,,,\n, b ,c,8.0,\n,c,a,2,2\n',
@@ -111,6 +112,7 @@ def test_netlab_s_hosts_are_left_out_and_its_bridges_are_lans(tmp_path):
         ("t", "from,to,cost\na,b,2,5\n", ":2: this row has more cells"),
         ("t", "from,to,cost\na,b,2\nTotal,,2\n", ":3: this row does not name two routers"),
         ("t", "from,to,delay\na,b,soon\n", ":2: links.0.delay"),
+        ("t.csv", "```\nfrom,to\na,b\n```\n", ":1: a Markdown code fence"),
         ("t.csv", "Von,Nach\na,b\nb,c\n", ":1: no row heads a table of links"),
         ("d", "graph {\n a -> b }", ":2: this is not valid dot: expected '--'"),
         ("d", "graph {\n 10.0.0.1 -- b }", ":2: a name starts with a digit"),

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -104,6 +105,7 @@ def _columns(header: _Row, graph: Graph) -> dict[str, _Column]:
 
 def _number(cell: str, delimiter: str, where: Where) -> str:
     """With a decimal point, whatever the spreadsheet's language. Other text comes back as it is."""
+    cell = re.sub(r"[\uff0c-\uff19]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
     if _AMBIGUOUS.fullmatch(cell) and (delimiter != "," or "," in cell):
         whole, part = re.split("[.,]", cell)
         raise where.error(

@@ -39,6 +39,9 @@ def has_our_keys(text: str) -> bool:
 
 def read_graph(text: str, source: str, suffix: str) -> Graph | None:
     start = text.lstrip()
+    if start.startswith("```"):
+        where = Where(source, text.count("\n", 0, len(text) - len(start)) + 1)
+        raise where.error("a Markdown code fence stands here; remove it, and the one at the end")
     if start.startswith("<") and not start.startswith("<<"):
         return read_xml(text, source)
     if suffix in (".dot", ".gv") or is_dot(text):

@@ -233,3 +233,11 @@ def test_withdrawal_shutdown_and_a_new_mtu(protocol, tmp_path):
     (record,) = run_scenario(scenario, tmp_path)
     assert (record.row["status"], record.row["reason"]) == ("ok", "")
     assert [row["event"] for row in record.events if row["convergence_s"] is None] == []
+    assert record.row["stabilization_s"] < 15
+
+
+def test_isis_does_not_wait_for_frr_s_default_lsp_interval(tmp_path):
+    scenario = {"topology": "line2", "protocol": "isis", "profile": "fast", "duration": "12s"}
+    require_command("zebra")
+    (record,) = run_scenario(scenario | {"clock": "virtual", "router_defaults": {"externals": 1}}, tmp_path)
+    assert record.row["status"] == "ok"

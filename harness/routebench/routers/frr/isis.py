@@ -12,9 +12,11 @@ _AREA = "49.0001"  # 49 marks a private address
 
 def write(script: Script) -> None:
     script.record_areas_and_tags()
-    # The timers come before the address, which makes it originate its first LSP.
     router = ["is-type level-2-only", "metric-style wide", "log-adjacency-changes", *_timers(script)]
-    script.add(block(_ROUTER, [*router, f"net {_AREA}.{_system_id(script)}.00", *_externals(script)]))
+    script.add(block(_ROUTER, [*router, *_externals(script)]))
+    # The address makes it originate an LSP. In one commit with the timers it would come first, and the next
+    # LSP would wait for the default interval of 30 s.
+    script.release += block(_ROUTER, [f"net {_AREA}.{_system_id(script)}.00"])
     # It takes an interface's settings only once the interface is in the protocol.
     for interface in script.config.interfaces:
         header = f"interface {interface.name}"

@@ -11,6 +11,7 @@ from routebench.analysis.published import set_beside
 from routebench.record.results import load_results
 from routebench.report.files import write_report
 from tests.report.folders import reported
+from tests.report.readable import PHONE, assert_readable
 
 ODD = "</script><img src=x onerror=alert(1)>$x^{$"
 SCENARIO = {
@@ -27,25 +28,6 @@ SCENARIO = {
     "sweep": {"link_defaults.delay": ["1ms", "5ms"]},
     "repeat": 2,
 }
-PHONE = 390
-# Every label of the page's own drawings and of its pictures that covers another, or leaves its drawing.
-OVERPRINTED = """() => {
-  const drawings = [...document.querySelectorAll("svg")];
-  for (const image of document.images) {
-    const bytes = Uint8Array.from(atob(image.currentSrc.split(",")[1]), (letter) => letter.charCodeAt(0));
-    const svg = new DOMParser().parseFromString(new TextDecoder().decode(bytes), "image/svg+xml");
-    drawings.push(document.body.appendChild(svg.documentElement));
-  }
-  return drawings.flatMap((svg) => {
-    const frame = svg.getBoundingClientRect();
-    const labels = [...svg.querySelectorAll("text")]
-      .map((text) => [text.textContent, text.getBoundingClientRect()]);
-    const across = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left);
-    const down = (a, b) => Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
-    return labels.filter(([, a], at) => across(a, frame) < a.width - 2
-      || labels.slice(0, at).some(([, b]) => across(a, b) > 1 && down(a, b) > 3)).map(([text]) => text);
-  });
-}"""
 
 
 @pytest.fixture(scope="module")
@@ -61,13 +43,6 @@ def click_moment(page, lane, t):
 
 def column(page, table, number):
     return page.locator(f"#{table} tbody td:nth-child({number})").all_inner_texts()
-
-
-def assert_readable(page, width):
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    shrunk = "[...document.images].filter((image) => image.width < 0.95 * image.naturalWidth).length"
-    assert page.evaluate(shrunk) == 0
-    assert page.evaluate(OVERPRINTED) == []
 
 
 def test_it_leads_with_what_happened_and_names_stay_text(open_page, sweep):
@@ -163,7 +138,8 @@ def test_an_interrupted_sweep_says_so(open_page, two_failures, tmp_path):
 @pytest.mark.slow
 def test_a_hundred_routers_are_readable(open_page, tmp_path):
     links = [{"ends": [f"r{n}", f"r{n + step}"]} for n in range(100) for step in (1, 10) if n + step < 100]
-    scenario = {"topology": {"links": links}, "protocol": "eigrp", "profile": "fast", "duration": "12s"}
+    grid = {"routers": [f"r{n}" for n in range(100)], "links": links}
+    scenario = {"topology": grid, "protocol": "eigrp", "profile": "fast", "duration": "12s"}
     results = reported(scenario | {"events": [{"at": 6, "router": "r44", "do": "fail"}]}, tmp_path)
     for width in (1280, PHONE):
         page = open_page(results, width)

@@ -63,7 +63,7 @@ def _set_up(results: Results, manifests: list[dict[str, Any]]) -> list[tuple[str
         ("Topology", f"{len(topology.get('routers', []))} routers, {len(topology.get('links', []))} links")
     )
     for key in ("link_defaults", "settings", "traffic", "probes", "events", "quiet_window"):
-        if scenario.get(key):
+        if scenario.get(key) and (key != "events" or results.failures is None):  # a survey makes its own
             facts.append((key.replace("_", " ").capitalize(), _words(scenario[key])))
     versions = {name: version for manifest in manifests for name, version in manifest["versions"].items()}
     facts.append(("Machine", f"Linux {first['kernel']}, {_words(first['machine'])}"))

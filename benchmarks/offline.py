@@ -17,6 +17,7 @@ from routebench.run.execute import execute
 
 _DURATION_S = 1200
 _LONGER = 10
+_EXTERNALS = 10_000
 
 
 def _simulate(bench: Bench, scenario: Scenario, seed: int = 1) -> RunRecord:
@@ -76,6 +77,18 @@ def analysis(bench: Bench) -> Iterator[Figure]:
     ours, theirs = zip(*[(_cpu_s(long), _cpu_s(short)) for _ in range(bench.repeat)], strict=True)
     yield Figure("analysis", work, "s", ours, peer, theirs, target)
     yield Figure("analysis", "the same, peak heap", "MB", [_peak_mb(long)], peer, [_peak_mb(short)], target)
+    yield _analysis_of_externals(bench)
+
+
+def _analysis_of_externals(bench: Bench) -> Figure:
+    """RIP on a line is the cheapest run for its number of routes."""
+    lab = {"topology": "line3", "protocol": "rip", "duration": "20s"}
+    lab_with_externals: Scenario = {**lab, "routers": {"r1": {"externals": _EXTERNALS}}}
+    records = [_simulate(bench, lab_with_externals) for _ in range(bench.repeat)]
+    ours = [_cpu_s(record.folder / TIMELINE_FILE) for record in records]
+    theirs = [record.row["wall_s"] - took for record, took in zip(records, ours, strict=True)]
+    work = f"analysis of a lab with {_EXTERNALS:,} externals"
+    return Figure("analysis", work, "s", ours, "its simulation", theirs, Target("at most", 1))
 
 
 def computation(bench: Bench) -> Iterator[Figure]:

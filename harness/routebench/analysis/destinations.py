@@ -9,10 +9,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from ipaddress import ip_interface
+from socket import AF_INET, AF_INET6, inet_pton
 from typing import NamedTuple
 
 from routebench.record.reader import Record
 from routerd.core.address import Prefix
+
+
+def read_prefix(text: str) -> Prefix:
+    """As a timeline writes it. `Prefix.parse` would take a third of the time of a lab with many externals."""
+    address, _, length = text.partition("/")
+    return Prefix(inet_pton(AF_INET6 if ":" in address else AF_INET, address), int(length))
 
 
 class Offer(NamedTuple):
@@ -43,15 +50,16 @@ def _externals(header: Record, taken: set[Prefix]) -> Iterator[Destination]:
         for text in texts:
             announcers[text].append(router)
     forwarders = header.get("forwarders", {})
-    prefixes = {text: prefix for text in announcers if (prefix := Prefix.parse(text)) not in taken}
+    prefixes = {text: prefix for text in announcers if (prefix := read_prefix(text)) not in taken}
     offers = {
         prefix: Offer(prefix.length, tuple(announcers[text]), True, tuple(forwarders.get(text, ())))
         for text, prefix in prefixes.items()
     }
     lengths = sorted({prefix.length for prefix in offers}, reverse=True)
     for text, prefix in prefixes.items():
-        covering = (Prefix.covering(prefix.network, length) for length in lengths if length <= prefix.length)
-        yield Destination(prefix, text, None, tuple(offers[each] for each in covering if each in offers))
+        covering = [Prefix.covering(prefix.network, length) for length in lengths if length < prefix.length]
+        shorter = [offers[each] for each in covering if each in offers]
+        yield Destination(prefix, text, None, (offers[prefix], *shorter))
 
 
 def _own_addresses(header: Record) -> Iterator[Destination]:
@@ -71,9 +79,9 @@ def _own_addresses(header: Record) -> Iterator[Destination]:
 
 
 def _planned(header: Record) -> list[Destination]:
-    found = [_owned(Prefix.parse(text), name, name) for name, text in header["routers"].items()]
+    found = [_owned(read_prefix(text), name, name) for name, text in header["routers"].items()]
     stations = header.get("stations", {})
-    found += [_owned(Prefix.parse(text), f"{name}'s station", name) for name, text in stations.items()]
+    found += [_owned(read_prefix(text), f"{name}'s station", name) for name, text in stations.items()]
     return [*found, *_externals(header, {destination.prefix for destination in found})]
 
 

@@ -145,10 +145,10 @@ class Forwarding:
         node, paths = self.network.number[name], self.paths[destination]
         paths.lead(node, onward)
         (self._looping.add if paths.loop else self._looping.discard)(destination)
-        if length != self.destinations.all[destination].prefix.length or all(far is None for _, far in via):
-            self._holders[destination] &= ~(1 << node)
-        else:
+        if length == self.destinations.all[destination].prefix.length and any(far for _, far in via):
             self._holders[destination] |= 1 << node
+        else:
+            self._holders[destination] &= ~(1 << node)
         self._unjudged.add(destination)
 
     def _without_dead_ends(self, onward: tuple[int, ...], destination: int) -> tuple[int, ...]:

@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from ipaddress import ip_interface
 
-from routebench.analysis.destinations import Destinations
+from routebench.analysis.destinations import Destinations, read_prefix
 from routebench.record.reader import Record
 from routebench.record.timeline import Branch
-from routerd.core.address import Prefix
 
 Via = tuple[Branch, ...]
 
@@ -35,7 +34,7 @@ class RoutingTables:
     def served_by(self, text: str) -> list[int]:
         served = self._served.get(text)
         if served is None:
-            prefix = Prefix.parse(text)
+            prefix = read_prefix(text)
             served = self._served[text] = self._destinations.within(prefix)
             for destination in served:
                 insort(self._covering[destination], (-prefix.length, text))

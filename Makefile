@@ -6,7 +6,7 @@ BIN := .venv/bin
 ROUTEBENCH := $(BIN)/routebench
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-LAB_PACKAGES := iproute2 nftables clang
+LAB_PACKAGES := iproute2 nftables clang libc6-dev
 PACKAGES_netns := $(LAB_PACKAGES)
 PACKAGES_mininet := $(LAB_PACKAGES) mininet net-tools
 PACKAGES_docker := $(LAB_PACKAGES) debootstrap

@@ -9,6 +9,7 @@ building.py         build and tear down, against Mininet
 offline.py          the simulator, the analysis, and the route computation
 baseline.py         whole commands, beside those of an earlier commit
 surveys.py          a survey of mesh24, simulated and on the virtual clock
+virtual_clock.py    1200 s of mesh24, 250 routers and 1,000 routers, on the virtual clock
 spf.py              full against incremental route computation
 dopt_forwarding.py  forwarding with and without dopt's header
 """

@@ -6,7 +6,16 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from benchmarks import baseline, building, convergence, dopt_forwarding, large, offline, surveys
+from benchmarks import (
+    baseline,
+    building,
+    convergence,
+    dopt_forwarding,
+    large,
+    offline,
+    surveys,
+    virtual_clock,
+)
 from benchmarks.figures import Figure, Target, as_markdown, describe_machine, write_csv
 from benchmarks.runs import Bench
 from routebench.errors import RoutebenchError
@@ -32,6 +41,9 @@ ROWS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "survey-virtual": surveys.on_the_virtual_clock,
     "analysis": offline.analysis,
     "spf": offline.computation,
+    "virtual": virtual_clock.speed,
+    "virtual-250": virtual_clock.flat,
+    "virtual-1000": virtual_clock.in_areas,
     "scale": large.paced,
     "scale-at-once": large.at_once,
 }

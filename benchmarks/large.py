@@ -77,7 +77,7 @@ def _correct_after_s(record: RunRecord) -> float | None:
     return last if record.row["status"] == "ok" else None
 
 
-def _peak_gb(record: RunRecord) -> float:
+def peak_gb(record: RunRecord) -> float:
     peaks: defaultdict[str, float] = defaultdict(float)
     for sample in samples_of(record):
         peaks[sample["router"]] = max(peaks[sample["router"]], sample["memory_mb"] or 0)
@@ -89,7 +89,7 @@ def _scale(bench: Bench, row: str, how: str, scenario: Callable[[str, int], Scen
     start = f"{_ROUTERS} routers, {_LINKS} links, {bench.family}, {how}"
     for work, unit, read, target in (
         (start, "s", _correct_after_s, Target("at most", _WITHIN_S, of_ratio=False)),
-        ("the same, PSS of all routers", "GB", _peak_gb, Target("under", 4, of_ratio=False)),
+        ("the same, PSS of all routers", "GB", peak_gb, Target("under", 4, of_ratio=False)),
     ):
         # Being valid is part of this target, so a discarded run misses it.
         ours, theirs = (runs[impl].values(read) or [None] for impl in _IMPLS)

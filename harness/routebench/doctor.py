@@ -13,6 +13,7 @@ from routebench.errors import PrerequisiteError
 from routebench.kernel.features import NOT_TRIED, missing_features
 from routebench.kernel.hosts import Lacking
 from routebench.kernel.require import kernel_fix, read_sysctl
+from routebench.kernel.virtual.build import require_virtual_clock
 from routebench.model.implementations import IMPLEMENTATIONS
 from routebench.routers.installation import SUPPORTED, Installation
 
@@ -86,6 +87,15 @@ def _ebpf() -> Finding:
     return _finding("eBPF", *_run(sys.executable, "-P", "-c", _LOAD_DATAPATH), fix)
 
 
+def _virtual_clock() -> Finding:
+    try:
+        require_virtual_clock()
+    except PrerequisiteError as error:
+        trouble, _, fix = str(error).rpartition("; ")
+        return _finding("virtual clock", False, trouble, fix)
+    return _finding("virtual clock", True, "its library is built", "")
+
+
 def _router(name: str, program: str, package: str) -> Finding:
     installation = Installation.chosen(name, package)
     fix = f"unset {installation.variable}" if installation.variable else f"sudo apt install {package}"
@@ -117,6 +127,7 @@ def diagnose() -> list[Finding]:
         _netlink_buffer(),
         _finding("clang", *_run("clang", "--version"), "sudo apt install clang"),
         _ebpf(),
+        _virtual_clock(),
         *(
             _router(name, each.program, each.package or name)
             for name, each in IMPLEMENTATIONS.items()

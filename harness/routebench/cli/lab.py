@@ -76,6 +76,10 @@ def up(
     allow_commands: AllowCommandsFlag = False,
     backend: Annotated[Literal["netns", "mininet", "docker"], Option(help="Where it lives.")] = "netns",
     seed: Annotated[int | None, Option(metavar="N")] = None,
+    clock: Annotated[
+        Literal["real", "virtual"] | None,
+        Option(help="virtual skips idle time while you wait. Default: real."),
+    ] = None,
     overrides: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a dotted key of the scenario.")
     ] = None,
@@ -84,7 +88,7 @@ def up(
 ) -> None:
     """Start a lab, and leave it running."""
     options: dict[str, Any] = {"protocol": protocol, "impl": impl, "backend": backend, "seed": seed}
-    options |= {"allow_commands": allow_commands}
+    options |= {"allow_commands": allow_commands, "clock": clock}
     request = {"scenario": scenario, "overrides": overrides or [], "options": options}
     started = _start_server(request | {"name": name, "out": out and str(out)})
     _warn(started["warnings"])

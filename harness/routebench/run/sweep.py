@@ -8,6 +8,7 @@ from pathlib import Path
 from routebench.analysis.metrics import METRICS_REVISION
 from routebench.backends.base import load_backend
 from routebench.errors import InputError, PrerequisiteError
+from routebench.model.clocks import why_not_virtual
 from routebench.model.plan import Plan
 from routebench.record.run import RunRecord
 from routebench.run.folder import IfPresent, ResultFolder, Steering, fresh_path
@@ -15,6 +16,7 @@ from routebench.run.load import default_jobs, estimate_seconds
 from routebench.run.source import source_digest
 from routebench.run.workers import LocalWorkers, LostRun, Workers
 
+_MINUTES_S = 120
 _POLL_S = 0.5
 
 
@@ -94,6 +96,13 @@ def _remark_on_revisions(folder: ResultFolder, listener: Listener) -> None:
         )
 
 
+def _remark_on_the_clock(plans: Sequence[Plan], estimate_s: float, listener: Listener) -> None:
+    if estimate_s >= _MINUTES_S and all(plan.clock == "real" and not why_not_virtual(plan) for plan in plans):
+        listener.remark(
+            "this runs in real time; --clock virtual skips the time in which the routers only wait"
+        )
+
+
 def _drain(folder: ResultFolder, workers: Workers, listener: Listener, retry: int) -> list[LostRun]:
     invalid = {each.folder.name: each for each in folder.records if retry and each.row["status"] == "invalid"}
     retries = Counter(invalid.keys())
@@ -103,6 +112,7 @@ def _drain(folder: ResultFolder, workers: Workers, listener: Listener, retry: in
     estimate = estimate_seconds([folder.plans[name] for name in waiting], workers.capacity)
     listener.planned(folder.path, total, done, workers.capacity, estimate)
     _remark_on_revisions(folder, listener)
+    _remark_on_the_clock([folder.plans[name] for name in waiting], estimate, listener)
     while waiting or running:
         while waiting and workers.has_room():
             name = waiting.popleft()

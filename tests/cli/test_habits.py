@@ -80,4 +80,4 @@ def test_captures_are_named_after_their_links_and_decoded_together(tmp_path):
 def test_any_link_s_name_makes_a_file_name_of_its_own(tmp_path):
     name_captures(tmp_path, ["../../x", "X", "a b/c", "...", "é" * 255])
     found = {path.name for path in (tmp_path / "captures").iterdir()}
-    assert found == {"x.pcap", "X_1.pcap", "a_b_c.pcap", "link.pcap", "é" * 100 + ".pcap"}
+    assert found == {"x.pcap", "X_1.pcap", "a_b_c.pcap", "link3.pcap", "e" * 200 + ".pcap"}

@@ -35,6 +35,8 @@ NETWORK = {
     ],
 }
 DEFAULT_ROUTE = {"ipv4": "0.0.0.0/0", "ipv6": "::/0"}
+# FRR's babeld drops BIRD's retractions, so those two are not mixed.
+LABS = [("isis", "frr"), ("bgp", "frr+bird"), ("babel", "frr"), ("babel", "bird")]
 
 
 def undelivered(lab, scenario, costs=None):
@@ -85,7 +87,7 @@ def missing_externals(lab):
     ]
 
 
-def small_lab(protocol, family, **more):
+def small_lab(protocol, impls, family, **more):
     scenario = {
         "topology": NETWORK,
         "protocol": protocol,
@@ -97,22 +99,20 @@ def small_lab(protocol, family, **more):
         },
         "probes": [{"from": "a", "to": "b", "interval": "1s"}],
     } | more
-    return with_impls(scenario, lambda place: "bird" if place % 2 and protocol != "isis" else "frr")
+    impls = impls.split("+")
+    return with_impls(scenario, lambda place: impls[place % len(impls)])
 
 
 @pytest.mark.parametrize(
-    ("protocol", "family"),
+    ("protocol", "impls", "family"),
     [
-        ("isis", "ipv6"),
-        ("bgp", "ipv6"),
-        ("babel", "ipv4"),
-        pytest.param("isis", "ipv4", marks=pytest.mark.slow),
-        pytest.param("bgp", "ipv4", marks=pytest.mark.slow),
-        pytest.param("babel", "ipv6", marks=pytest.mark.slow),
+        pytest.param(*lab, family, marks=() if family == quick else pytest.mark.slow)
+        for lab, quick in zip(LABS, ("ipv6", "ipv6", "ipv4", None), strict=True)
+        for family in DEFAULT_ROUTE
     ],
 )
-def test_tables_follow_costs_and_failures(protocol, family, tmp_path):
-    scenario, costs = small_lab(protocol, family), {}
+def test_tables_follow_costs_and_failures(protocol, impls, family, tmp_path):
+    scenario, costs = small_lab(protocol, impls, family), {}
     with running([scenario], tmp_path) as labs:
         (lab,) = labs
         eventually(lambda: wrong_paths(lab, scenario) or missing_externals(lab))
@@ -132,9 +132,9 @@ def test_tables_follow_costs_and_failures(protocol, family, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("protocol", ["isis", "bgp", "babel"])
-def test_routers_come_back(protocol, tmp_path):
-    scenario = small_lab(protocol, "ipv6")
+@pytest.mark.parametrize(("protocol", "impls"), LABS)
+def test_routers_come_back(protocol, impls, tmp_path):
+    scenario = small_lab(protocol, impls, "ipv6")
     with running([scenario], tmp_path) as labs:
         (lab,) = labs
         eventually(lambda: wrong_paths(lab, scenario))
@@ -152,9 +152,9 @@ def test_routers_come_back(protocol, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("protocol", ["isis", "bgp"])
-def test_bfd_finds_a_black_hole_that_the_hold_time_would_not(protocol, tmp_path):
-    scenario = small_lab(protocol, "ipv6", settings={protocol: {"hold": "100s"}, "bfd": {}})
+@pytest.mark.parametrize(("protocol", "impls"), LABS[:2])
+def test_bfd_finds_a_black_hole_that_the_hold_time_would_not(protocol, impls, tmp_path):
+    scenario = small_lab(protocol, impls, "ipv6", settings={protocol: {"hold": "100s"}, "bfd": {}})
 
     def sessions_up(router):
         return sum("up" in row["line"].lower().split() for row in lab.show(router, "bfd"))
@@ -215,8 +215,8 @@ def test_their_packets_are_in_the_class_of_control_priority(protocol, family, tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("protocol", ["isis", "bgp", "babel"])
-def test_withdrawal_shutdown_and_a_new_mtu(protocol, tmp_path):
+@pytest.mark.parametrize(("protocol", "impls"), LABS)
+def test_withdrawal_shutdown_and_a_new_mtu(protocol, impls, tmp_path):
     """A whole run, as the judge sees it."""
     events = [
         *({"at": "20s", "do": "withdraw", "router": name} for name in "bce"),
@@ -228,7 +228,9 @@ def test_withdrawal_shutdown_and_a_new_mtu(protocol, tmp_path):
         {"at": "260s", "do": "set", "link": ["e", "a"], "mtu": 1280},
         {"at": "300s", "do": "restart", "router": "c"},
     ]
-    scenario = small_lab(protocol, "ipv6", events=events, duration="340s", profile="fast", clock="virtual")
+    scenario = small_lab(
+        protocol, impls, "ipv6", events=events, duration="340s", profile="fast", clock="virtual"
+    )
     require_command("zebra")
     (record,) = run_scenario(scenario, tmp_path)
     assert (record.row["status"], record.row["reason"]) == ("ok", "")

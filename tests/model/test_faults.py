@@ -10,8 +10,13 @@ from tests.model.helpers import refusal, write
 from tests.model.test_docs import SCENARIOS, examples
 
 HEAD = "topology: ring4\nduration: 20s\n"
-SEVERAL = "topology: ring4\nduration: 20\nprofile: quick\nprotocol: opsf\n"
-"events: [{at: 10, link: [r1, r2], do: dwn}]\n"
+SEVERAL = """
+    topology: ring4
+    duration: 20
+    profile: quick
+    protocol: opsf
+    events: [{at: 10, link: [r1, r2], do: dwn}]
+"""
 
 
 def faults(folder, text):
@@ -38,6 +43,16 @@ def test_unknown_keys_hide_neither_values_nor_settings(tmp_path):
 def test_each_event_that_does_not_fit_is_named(tmp_path):
     events = "events:\n- {at: 1s, link: [r1, r3], do: down}\n- {at: 30s, router: r1, do: fail}\n"
     assert places(faults(tmp_path, HEAD + events)) == ["4: events.0.link", "5: events.1.at"]
+
+
+def test_the_topology_s_faults_come_with_the_scenario_s(tmp_path):
+    topology = "topology:\n  routers: {a: {settings: {rip: {updat: 1s}}}}\n  links: [{ends: [b, c]}]\n"
+    assert places(faults(tmp_path, "duration: 20\n" + topology)) == [
+        "1: duration",
+        "3: topology.routers.a.settings.rip.updat",
+        "4: links.0.ends.0",
+        "4: links.0.ends.1",
+    ]
 
 
 def test_a_flood_of_faults_is_cut_short(tmp_path):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from routebench.errors import InputError
 from routebench.model import limits, sources
 from routebench.model.document import Table, Where, adopt, message_at, placed_in
 from routebench.model.expect import Expectation, read_expectations
@@ -74,6 +75,28 @@ class Scenario:
         for choices in itertools.product(*(axis.choices for axis in axes)):
             yield self._point(list(zip(axes, choices, strict=True)), [*self.overrides, *flags])
 
+    def _parse(self, data: Table) -> ScenarioSpec:
+        """If it has faults, those of its topology are told with them."""
+        try:
+            with placed_in(data):
+                if set(data) <= set(keys_of(ScenarioSpec)):
+                    for key, example in (("topology", "line3"), ("duration", "60s")):
+                        if data.get(key) is None:
+                            raise SettingError(
+                                (), f"the key {key!r} is missing; add a line like '{key}: {example}'"
+                            )
+                return parse(ScenarioSpec, data)
+        except InputError as error:
+            faults = error.faults
+        try:
+            if data.get("topology") is not None:
+                self.topologies.read(data["topology"], data.places["topology"])
+        except InputError as error:
+            # A setting in the topology is found twice, and the first time its path starts with `topology.`.
+            known = {fault.replace(": topology.", ": ", 1) for fault in faults}
+            faults += (fault for fault in error.faults if fault not in known)
+        raise InputError("\n".join(faults))
+
     def _point(self, chosen: list[tuple[Axis, Choice]], overrides: list[Assignment]) -> Point:
         warnings = list(self.warnings)
         warnings += [
@@ -89,14 +112,7 @@ class Scenario:
             if assignment.steps[0] == "topology" and len(assignment.steps) > 1 and "topology" in data:
                 warnings += self.topologies.open(data["topology"], data.places["topology"])[1]
             data = assign(data, assignment, self.topologies)
-        with placed_in(data):
-            if set(data) <= set(keys_of(ScenarioSpec)):
-                for key, example in (("topology", "line3"), ("duration", "60s")):
-                    if data.get(key) is None:
-                        raise SettingError(
-                            (), f"the key {key!r} is missing; add a line like '{key}: {example}'"
-                        )
-            spec = parse(ScenarioSpec, data)
+        spec = self._parse(data)
         topology = self.topologies.read(data["topology"], data.places["topology"])
         data["topology"] = topology.data
         swept = {axis.column: choice.label for axis, choice in chosen if axis.column not in _COLUMNS}

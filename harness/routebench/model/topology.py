@@ -8,10 +8,13 @@ from typing import Any
 
 from routebench.model import limits, sources
 from routebench.model.document import Items, Table, Where, adopt, placed_in, scalar
+from routebench.model.faults import Faults
 from routebench.model.generators import generate
 from routebench.model.own.reading import NodeReader
 from routebench.model.schema import GeneratorSpec, TopologySpec, check_format, parse, parse_name
 from routerd.core.settings import Place, SettingError
+
+_MOST_HINTS = 20  # each searches all the routers' names
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +110,16 @@ def check_topology(written: Table, warnings: tuple[str, ...] = ()) -> Topology:
         spec = parse(TopologySpec, data)
         if sum(len(link.ends) for link in spec.links) > limits.PORTS:
             raise SettingError(("links",), f"more link ends than the limit of {limits.PORTS:,}; use fewer")
-        names = set()
+        names, faults = set(), []
         for index, link in enumerate(spec.links):
             for position, end in enumerate(link.ends):
-                if end not in spec.routers:
-                    raise unknown_router(end, spec.routers, ("links", index, "ends", position))
+                if end not in spec.routers and len(faults) < _MOST_HINTS:
+                    faults.append(unknown_router(end, spec.routers, ("links", index, "ends", position)))
             if link.name and link.name in names:
-                raise SettingError(("links", index, "name"), f"two links are named {link.name!r}; rename one")
+                faults.append(
+                    SettingError(("links", index, "name"), f"two links are named {link.name!r}; rename one")
+                )
             names.add(link.name)
+        if faults:
+            raise Faults(faults)
     return Topology(data, spec, warnings)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -30,14 +31,17 @@ def capture_path(folder: Path, link: int) -> Path:
 
 
 def name_captures(folder: Path, labels: Sequence[str]) -> None:
-    """Give each capture a second name, after its link. They have a folder of their own, so that a script
-    that reads all of pcap/ still finds each link once."""
+    """Give each capture a second name, in ASCII, after its link. They have a folder of their own, so that a
+    script that reads all of pcap/ still finds each link once."""
     (folder / "captures").mkdir(parents=True, exist_ok=True)
     taken: set[str] = set()
     for link, label in enumerate(labels):
-        name = re.sub(r"[^\w.-]+", "_", label).strip(".-_").encode()[:200].decode(errors="ignore") or "link"
+        plain = "".join(
+            sign for sign in unicodedata.normalize("NFKD", label) if not unicodedata.combining(sign)
+        )
+        name = re.sub(r"[^A-Za-z0-9.-]+", "_", plain).strip(".-_")[:200] or f"link{link}"
         while name.casefold() in taken:
             name += f"_{link}"
         taken.add(name.casefold())
-        with suppress(OSError, UnicodeError):  # not every file system has such links, or such letters
+        with suppress(OSError):  # not every file system has symbolic links
             os.symlink(capture_path(Path(".."), link), folder / "captures" / f"{name}.pcap")

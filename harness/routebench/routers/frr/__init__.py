@@ -33,4 +33,9 @@ def open_fleet(plan: Plan, folder: Path) -> PeerFleet:
             "FRR's ospf6d ignores the loopbacks of other products when another ospf6d summarises them, so "
             "routes between areas may be missing; run no FRR as a border router, or FRR everywhere"
         )
+    if plan.protocol == "babel" and routers_of(plan, "bird"):
+        fleet.warnings.append(
+            "FRR's babeld drops BIRD's retractions, which name no router ID, so a dead route may stay until "
+            "it expires; run Babel with one of the two everywhere"
+        )
     return fleet

@@ -11,6 +11,7 @@ from routebench.routers.base import load_driver
 from routebench.routers.installation import SUPPORTED
 from routebench.routers.process import why_it_ended
 from tests.interop.labs import apply, eventually, plan_of, running, tables, wrong_loopbacks
+from tests.kernel.labs import records
 from tests.runs import run_scenario
 from tests.support import require
 
@@ -32,14 +33,20 @@ def test_doctor_names_the_versions_and_their_folder(newest):
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize(("protocol", "family"), [("rip", "ipv4"), ("rip", "ipv6"), ("ospf", "ipv6")])
-def test_the_newest_carry_externals_take_a_cost_and_recover(protocol, family, newest, tmp_path):
+@pytest.mark.parametrize(
+    ("protocol", "family"),
+    [("rip", "ipv4"), pytest.param("rip", "ipv6", marks=pytest.mark.slow), ("ospf", "ipv6")],
+)
+def test_the_newest_withdraw_externals_take_a_cost_and_recover(protocol, family, newest, tmp_path):
     routers = {"r1": {"impl": "frr", "externals": 2}, "r2": {"impl": "bird"}}
     scenario = {"topology": "ring3", "protocol": protocol, "family": family, "routers": routers}
     with running([scenario], tmp_path) as labs:
         (lab,) = labs
         externals = {("r2", str(each.prefix)) for each in lab.plan.router["r1"].config.externals}
         eventually(lambda: wrong_loopbacks(lab) or externals - set(tables(lab)))
+        apply(labs, {"router": "r1", "do": "withdraw"})
+        eventually(lambda: externals & set(tables(lab)))
+        apply(labs, {"router": "r1", "do": "announce"})
         apply(labs, {"router": "r1", "do": "fail"})
         eventually(lambda: [key for key in tables(lab) if key[0] == "r1"])
         apply(labs, {"router": "r1", "do": "recover"})
@@ -67,6 +74,21 @@ def test_frr_10_restarts_gracefully_and_keeps_its_state_to_itself(newest, tmp_pa
     assert (record.row["status"], record.row["outage_s"]) == ("ok", 0), json.dumps(record.row)
     assert record.manifest["versions"]["frr"].startswith("10.")
     assert host_state() == before
+
+
+@pytest.mark.kernel
+def test_the_newest_name_a_mismatch(newest, tmp_path):
+    routers = {"r1": {"impl": "frr"}, "r2": {"impl": "bird", "settings": {"ospf": {"hello": "2s"}}}}
+    with running([{"topology": "line2", "protocol": "ospf", "routers": routers}], tmp_path) as (lab,):
+
+        def unnamed():
+            notes = [note for note in records(lab.folder, "note") if note["name"] == "mismatch"]
+            return {(note["router"], note["fields"]["what"]) for note in notes} ^ {
+                ("r1", "hello"),
+                ("r2", "hello"),
+            }
+
+        eventually(unnamed)
 
 
 def test_a_folder_without_the_router_is_refused_by_its_variable(monkeypatch, tmp_path):

@@ -138,7 +138,7 @@ def _described(path: Path, content: bytes) -> Description:
 
 def _find(point: Point, impl: str, place: Place) -> Description:
     """A path is relative to the file that holds it, and on the command line to the working folder."""
-    if impl.endswith((".yaml", ".yml")):
+    if impl.lower().endswith((".yaml", ".yml")):
         written_in = Path(locate(point.data, place)[0].source)
         path = (written_in.parent if files.is_file(written_in) else Path()) / impl
         if not files.is_file(path):

@@ -89,7 +89,7 @@ def _build(root: Path, shown: Iterable[Path], with_proc: bool) -> tuple[int, int
             links[name] = os.readlink(root / name)
         elif (root / name).exists():
             sources[name] = root / name
-    sources |= {str(path).lstrip("/"): Path(path) for path in (*_DEVICES, *shown)}
+    sources |= {str(path).lstrip("/"): path for path in (*map(Path, _DEVICES), *shown)}
     opened: dict[str, int] = {}
     try:
         for name, path in sources.items():  # before the stage covers any of them
@@ -133,7 +133,7 @@ class Sandbox:
         self.descriptors: list[int] = []
         self._host = host
         self._container = host if isinstance(host, Container) else None
-        self._hostname = hostname.encode()[:_LONGEST_HOSTNAME]
+        self._hostname = hostname.encode()[:_LONGEST_HOSTNAME].decode(errors="ignore")
         self._capabilities = capabilities
         try:
             with ThreadPoolExecutor(1) as thread:  # far cheaper than a fork

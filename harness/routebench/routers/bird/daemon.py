@@ -42,8 +42,8 @@ def _first_reply(data: bytearray) -> Reply | None:
 
 
 def _unix_time(line: str) -> float | None:
-    timestamp = re.match(r"\d+\.\d+", line)
-    return float(timestamp[0]) if timestamp else None
+    timestamp = re.match(r"(?:\S+: )?(\d+\.\d+)", line)  # BIRD 3 puts its own name first
+    return float(timestamp[1]) if timestamp else None
 
 
 def read_log(path: Path) -> LogReader:

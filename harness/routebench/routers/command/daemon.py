@@ -90,7 +90,7 @@ class CommandDaemon:
 
     def _signal(self, number: signal.Signals) -> None:
         """To its children too."""
-        if self._process:
+        if self._process and self._process.returncode is None:  # afterwards its number may be another's
             with suppress(ProcessLookupError):
                 os.killpg(self._process.pid, number)
 
@@ -104,8 +104,7 @@ class CommandDaemon:
 
     def kill(self) -> None:
         self._ready = True
-        if self._process and self._process.returncode is None:  # afterwards its number may be another's
-            self._signal(signal.SIGKILL)
+        self._signal(signal.SIGKILL)
 
     def _says_it_is_ready(self) -> bool:
         file, text = self._description.ready_file, self._description.ready_log

@@ -48,7 +48,7 @@ _RULES: list[Rule] = [
     mismatch(
         r"I/F (?P<interface>\w+) .*Router-ID: (?P<neighbor>[\d.]+)\) Area-ID mismatch" + _V3_VALUES, "area"
     ),
-    mismatch(_V2_PACKET.format("ospf_check_md5 (?:no key|checksum)"), "key"),
+    mismatch(_V2_PACKET.format(r"(?:\S+ no key|ospf_check_md5 checksum|MD5 auth failed)"), "key"),
     mismatch(_V2_PACKET.format("Simple auth failed"), "key"),
     mismatch(
         _V2_PACKET.format(r"auth-type mismatch, local (?P<ours>\w+), rcvd (?P<theirs>\w+)"), "authentication"

@@ -108,7 +108,7 @@ def _one_of(choices: Collection[str]) -> BeforeValidator:
 
 def _impl(value: Any) -> str:
     word = as_text(_single(value, f"one of {', '.join(IMPLEMENTATIONS)}, or a description's path"))
-    if word in IMPLEMENTATIONS or word.endswith((".yaml", ".yml")):
+    if word in IMPLEMENTATIONS or word.lower().endswith((".yaml", ".yml")):
         return word
     if word not in (choices := [*IMPLEMENTATIONS, *named_descriptions()]):
         raise ValueError(f"{word!r} is not a choice here; {suggest(word, choices)}")

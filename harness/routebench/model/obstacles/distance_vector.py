@@ -4,11 +4,26 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from routebench.model.obstacles.lab import End, Graph, Lab, Stage, distances
+from routebench.model.obstacles.lab import End, Graph, Lab, Stage, distances, pieces
 from routebench.model.plan import RouterPlan
 from routebench.model.settings import babel
 from routerd.rip.settings import MAX_METRIC
 from routerd.sections import is_switched_on
+
+
+def _most_hops(graph: Graph) -> dict[str, int]:
+    """For each router, a bound on its hops to any other: by way of one router in the middle of its piece.
+
+    It spares a large lab a search from every router.
+    """
+    by_hops = {name: [(neighbor, 1) for neighbor, _ in edges] for name, edges in graph.items()}
+    bounds = {}
+    for piece in pieces(by_hops):
+        from_edge = list(distances(by_hops, piece[-1]))
+        hops = distances(by_hops, from_edge[len(from_edge) // 2])
+        radius = max(hops.values())
+        bounds |= {name: count + radius for name, count in hops.items()}
+    return bounds
 
 
 def _too_far(
@@ -17,8 +32,9 @@ def _too_far(
     """One origin, a router that its routes do not reach, and how far that is."""
     longest_step = max((cost for edges in graph.values() for _, cost in edges), default=0)
     least_limit = min(map(limit, graph), default=0)
+    most_hops = _most_hops(graph)
     for origin in graph:
-        if first(origin) + longest_step * (len(graph) - 1) > least_limit:
+        if first(origin) + longest_step * most_hops[origin] > least_limit:
             for name, distance in distances(graph, origin).items():
                 if name != origin and first(origin) + distance > limit(name):
                     yield origin, name, first(origin) + distance

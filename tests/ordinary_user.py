@@ -9,6 +9,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import pyroute2
+
 import routebench
 import routerd
 from tests.support import require, require_command
@@ -23,7 +25,7 @@ def ordinary_user():
         if os.geteuid():
             yield Path(name), sys.executable, {}
             return
-        for package in (routebench, routerd):  # root's Python and checkout may be closed to others
+        for package in (routebench, routerd, pyroute2):  # root's Python and checkout may be closed to others
             shutil.copytree(Path(package.__file__).parent, Path(name, package.__name__))
         os.chown(name, NOBODY, NOBODY)
         options = {"user": NOBODY, "group": NOBODY, "extra_groups": [], "cwd": name}

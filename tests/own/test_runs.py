@@ -86,7 +86,7 @@ def test_own_frr_and_bird_route_with_a_built_in_router(tmp_path):
 
 
 def test_a_line_that_bird_rejects_fails_the_run_with_its_place(tmp_path):
-    files = {"more.conf": "\n\nprotocol statik {}\n"}
+    files = {"more.conf": "#\n#\nprotocol statik {}\n"}
     node = "binds: ['r1.conf:/etc/bird/bird.conf', 'more.conf:/etc/bird/more.conf']"
     lab = pair(tmp_path, 'protocol device {}\ninclude "more.conf";\n', node, **files)
     with pytest.raises(LabError, match=r"more\.conf:3: BIRD \S+ rejects this line"):

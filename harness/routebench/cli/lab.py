@@ -13,7 +13,7 @@ import typer
 from typer import Argument, Option
 
 from routebench.arguments import link_target
-from routebench.cli.run_options import IMPL_HELP, AllowCommandsFlag
+from routebench.cli.run_options import IMPL_HELP, AllowCommandsFlag, OwnConfigsFlag, with_own_configs
 from routebench.errors import InputError, InvalidMeasurementError, NotConvergedError, RoutebenchError
 from routebench.live import control
 
@@ -74,6 +74,7 @@ def up(
     protocol: Annotated[str | None, Option(metavar="P", help="rip, ospf, eigrp or dopt.")] = None,
     impl: Annotated[str | None, Option(metavar="I", help=IMPL_HELP)] = None,
     allow_commands: AllowCommandsFlag = False,
+    own_configs: OwnConfigsFlag = False,
     backend: Annotated[Literal["netns", "mininet", "docker"], Option(help="Where it lives.")] = "netns",
     seed: Annotated[int | None, Option(metavar="N")] = None,
     clock: Annotated[
@@ -89,7 +90,7 @@ def up(
     """Start a lab, and leave it running."""
     options: dict[str, Any] = {"protocol": protocol, "impl": impl, "backend": backend, "seed": seed}
     options |= {"allow_commands": allow_commands, "clock": clock}
-    request = {"scenario": scenario, "overrides": overrides or [], "options": options}
+    request = {"scenario": scenario, "overrides": with_own_configs(overrides, own_configs), "options": options}
     started = _start_server(request | {"name": name, "out": out and str(out)})
     _warn(started["warnings"])
     lab = started["name"]
@@ -98,7 +99,7 @@ def up(
     try:
         if wait:
             sys.stdout.flush()
-            _ask(lab, "settle")
+            _warn(_ask(lab, "settle").get("warnings", ()))
             print("\nforwarding is correct")
     except NotConvergedError as error:
         raise _no_figure(error) from None

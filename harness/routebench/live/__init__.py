@@ -3,6 +3,7 @@
 planning.py  a scenario without its schedule, planned again with each event
 replay.py    measures the timeline so far, as a run's is measured at its end
 scratch.py   the lab's folder, which is removed however the lab ends
+names.py     the lab's names, for a command that runs inside it
 enter.py     runs a command inside a router
 one_user.py  lets tcpdump start in an ordinary user's lab
 session.py   all these around a `LabProcess`

@@ -23,7 +23,7 @@ from routerd.linux.sys.lines import peer_of
 INSIDE_VARIABLE = "ROUTEBENCH_LAB"  # set for the commands that run in a lab
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}"
 
-_MOST_DESCRIPTORS = 4
+_MOST_DESCRIPTORS = 5
 _CONNECT_WITHIN_S = 5.0
 _END_WITHIN_S = 40.0
 

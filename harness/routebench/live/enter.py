@@ -20,6 +20,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from routebench.kernel.sys import system
+from routebench.live.names import mount_names
 from routebench.live.one_user import ignore_changes_of_user
 from routerd.linux.sys import libc
 
@@ -34,6 +35,7 @@ class Entrance(NamedTuple):
     user: int
     pids: int
     network: int
+    names: int
 
     def close(self) -> None:
         for fd in self:
@@ -49,15 +51,16 @@ def _join(entrance: Entrance) -> None:
             ignore_changes_of_user()
 
 
-def _monitor(argv: Sequence[str], caller: socket.socket, lab_ended: int) -> int:
+def _monitor(argv: Sequence[str], caller: socket.socket, entrance: Entrance) -> int:
     system.mount_own_proc()
+    mount_names(entrance.names)
     try:
         command = subprocess.Popen(argv, preexec_fn=libc.die_with_parent)
     except OSError as error:
         print(f"error: cannot run {argv[0]!r}: {error.strerror}", file=sys.stderr, flush=True)
         return _NOT_FOUND if isinstance(error, FileNotFoundError) else _CANNOT_RUN
     poller = select.poll()
-    for fd in (os.pidfd_open(command.pid), caller.fileno(), lab_ended):
+    for fd in (os.pidfd_open(command.pid), caller.fileno(), entrance.lab_ended):
         poller.register(fd, select.POLLIN)
     poller.poll()
     command.kill()
@@ -87,7 +90,7 @@ def run_inside(entrance: Entrance, argv: Sequence[str]) -> int:
         try:
             ours.close()
             if not os.fork():
-                theirs.send(bytes([_monitor(argv, theirs, entrance.lab_ended)]))
+                theirs.send(bytes([_monitor(argv, theirs, entrance)]))
         except OSError as error:
             if not isinstance(error, ConnectionError):
                 print(f"error: cannot enter the lab: {error.strerror}", file=sys.stderr, flush=True)

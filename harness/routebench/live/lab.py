@@ -61,6 +61,7 @@ class Lab:
             session.tell_warnings(_warn)
             if self._wait:
                 session.settle()
+                session.tell_warnings(_warn)
         except BaseException:
             session.close()
             raise

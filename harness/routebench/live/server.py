@@ -60,7 +60,9 @@ class _RequestHandler:
                 return {"rows": session.show(request["router"], request["topic"])}
             case "settle":
                 session.settle(quiet=0)
-                return {}
+                warnings: list[str] = []
+                session.tell_warnings(warnings.append)
+                return {"warnings": warnings}
             case "event":
                 return self._apply(request["event"], request["wait"])
         raise RoutebenchError("the lab was started by another version of routebench; start it again")

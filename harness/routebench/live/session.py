@@ -21,9 +21,11 @@ from routebench.errors import (
 from routebench.kernel.client import LabProcess
 from routebench.kernel.supervisor import Phase
 from routebench.live.enter import Entrance
+from routebench.live.names import names_file
 from routebench.live.planning import LivePlanner
 from routebench.live.replay import LiveReplay, Reading
 from routebench.live.scratch import Scratch
+from routebench.model.own.lookup import next_hops
 from routebench.model.plan import Plan, Port
 from routebench.model.protocols import hold_time
 from routebench.record.layout import TIMELINE_FILE
@@ -52,7 +54,8 @@ def _longest_hold_time(plan: Plan) -> float:
         for router in plan.routers
         for interface in router.config.interfaces
     }
-    return max(hold_time(config, interface) for config, interface in distinct.values())
+    written = (router.own.hold_s for router in plan.routers if router.own)
+    return max([*(hold_time(config, interface) for config, interface in distinct.values()), *written])
 
 
 def _router_state(phase: Phase | Literal["failed"]) -> RouterState:
@@ -138,8 +141,9 @@ class Session:
             raise InputError(f"the lab has no router {router!r}; {suggest(str(router), self.plan.router)}")
 
     def tell_warnings(self, warn: Callable[[str], None]) -> None:
-        """Those of the plan and of the measurements, each once."""
-        for warning in (*self.plan.warnings, *self._findings):
+        """Those of the plan, of a lab's own configurations and of the measurements, each once."""
+        loading = self._call("warnings") if self.plan.is_own else ()
+        for warning in (*self.plan.warnings, *loading, *self._findings):
             if warning not in self._told:
                 self._told.add(warning)
                 warn(warning)
@@ -156,15 +160,22 @@ class Session:
                 raise
 
     def loopbacks(self) -> dict[str, str]:
-        return {router.name: format_address(router.loopback.network) for router in self.plan.routers}
+        nodes = (
+            each for each in self.plan.router.values() if not each.own or each.own.address(self.plan.family)
+        )
+        return {node.name: format_address(node.loopback.network) for node in nodes}
 
     def overview(self) -> dict[str, list[dict[str, Any]]]:
         states, loopbacks = self._call("states"), self.loopbacks()
         routers = [
-            {"router": router.name, "impl": router.impl}
+            {"router": router.name, "impl": router.own.program if router.own else router.impl}
             | {"state": _router_state(states["routers"][router.name])}
-            | {"loopback": loopbacks[router.name]}
+            | {"loopback": loopbacks.get(router.name)}
             for router in self.plan.routers
+        ]
+        routers += [
+            {"router": host.name, "impl": "host", "state": "running", "loopback": loopbacks.get(host.name)}
+            for host in self.plan.hosts
         ]
 
         def end(port: Port) -> dict[str, Any]:
@@ -179,6 +190,8 @@ class Session:
 
     def routes(self, router: str) -> dict[str, list[str]]:
         self._check_router(router)
+        if self.plan.is_own:
+            return next_hops(self.plan, router, self._call("routes")[router])
         names = {str(each.loopback): each.name for each in self.plan.routers}
         return {
             names[prefix]: hops
@@ -189,7 +202,10 @@ class Session:
     def show(self, router: str, topic: str) -> list[dict[str, Any]]:
         self._check_router(router)
         with self._lock:
-            if self._call("states")["routers"][router] != "running":
+            states = self._call("states")["routers"]
+            if router not in states:
+                raise InputError(f"{router} is a host; see its routes with `lab exec` and `ip route`")
+            if states[router] != "running":
                 raise InputError(f"{router} has no running daemon to ask; start or recover it first")
             return list(self._call("show", router, topic))
 
@@ -199,7 +215,7 @@ class Session:
             network = self._call("netns", router, False)
             launcher = Path(f"/proc/{self._process.launcher.pid}/ns")
             user, pids = (os.open(launcher / name, os.O_RDONLY) for name in ("user", "pid_for_children"))
-            return Entrance(os.dup(self.ended), user, pids, network)
+            return Entrance(os.dup(self.ended), user, pids, network, names_file(self.plan))
 
     def _read(self) -> Reading:
         with self._lock:

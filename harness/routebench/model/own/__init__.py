@@ -9,6 +9,7 @@ bird.py       BIRD's
 reading.py    a router's keys -> its node
 ports.py      written addresses and interfaces, at the ends of a link
 planning.py   the nodes' place in a plan
+lookup.py     a node's next hops towards the others
 header.py     what the timeline says of them
 
 These files may hold secrets, or be no configuration at all. So a message names a file and a line, and

@@ -71,7 +71,9 @@ def with_own_nodes(point: Point) -> Point:
                 point.warn((key,), "has no effect on routers that have their own configuration")
         changes |= {key: getattr(spec, key)[:1] for key in ("protocol", "impl") if getattr(spec, key)[1:]}
         if all(node.is_host for node in nodes.values()):
-            raise SettingError(("topology",), "the lab has hosts alone; give a router its configuration")
+            raise SettingError(
+                ("topology",), "no node is a router, since none has a configuration or a second link; add one"
+            )
     elif nodes and (len(spec.protocol) > 1 or spec.protocol[0] in _ONLY_AMONG_THEMSELVES):
         raise SettingError(
             ("protocol",),
@@ -170,6 +172,8 @@ def as_written(point: Point, plan: Plan) -> Plan:
     }
     warnings = [*plan.warnings, *point.warnings]
     warnings += left_out_warnings([each for node in nodes.values() for each in node.left_out])
+    if programs == {"static"}:
+        warnings.append("no node is given a configuration of FRR or BIRD, so only static routes are measured")
     if bare := [host.name for host in hosts if host.own and not host.own.addresses()]:
         warnings.append(f"no address is written for {listing(bare)}, so nothing is judged to or from there")
     return replace(

@@ -71,11 +71,15 @@ def make_read_only(target: str, recursive: bool = True) -> None:
     syscall(_MOUNT_SETATTR, _AT_FDCWD, os.fsencode(target), flags, attributes, len(attributes))
 
 
+def unmount(target: str) -> None:
+    _checked(_libc.umount2(os.fsencode(target), _MNT_DETACH), "umount")
+
+
 def change_root(mount_point: str) -> None:
     """Make it the root of this mount namespace, and drop the old root."""
     os.chdir(mount_point)
     _checked(_libc.pivot_root(b".", b"."), "pivot_root")
-    _checked(_libc.umount2(b".", _MNT_DETACH), "umount")
+    unmount(".")
     os.chdir("/")
 
 

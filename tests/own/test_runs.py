@@ -97,7 +97,7 @@ def test_nothing_is_left_after_kill_9(tmp_path):
     command = [*COMMAND, "run", mixed_ring(tmp_path / "lab"), "--out", tmp_path / "out"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         try:
-            wait_for(lambda: pids_named("bird", process.pid) and pids_named("ospfd", process.pid), within=120)
+            wait_for(lambda: pids_named("bird", process.pid) and pids_named("ospfd", process.pid), within=60)
             lab = set(descendants(process.pid))
         finally:
             process.kill()

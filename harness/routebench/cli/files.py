@@ -8,6 +8,7 @@ import typer
 
 from routebench.cli import completion
 from routebench.cli.json_output import JsonFlag, print_json
+from routebench.cli.run_options import OwnConfigsFlag, with_own_configs
 from routebench.errors import InputError
 
 _Source = Annotated[
@@ -15,15 +16,16 @@ _Source = Annotated[
 ]
 
 
-def check(source: _Source, as_json: JsonFlag = False) -> None:
+def check(source: _Source, own_configs: OwnConfigsFlag = False, as_json: JsonFlag = False) -> None:
     """Validate a scenario or topology, and say what it holds."""
     from routebench.model.describe import check_facts, check_file
 
+    overrides = with_own_configs(None, own_configs)
     if not as_json:
-        print(check_file(source))
+        print(check_file(source, overrides))
         return
     try:
-        print_json({"valid": True, "errors": [], **check_facts(source)})
+        print_json({"valid": True, "errors": [], **check_facts(source, overrides)})
     except InputError as error:
         print_json({"valid": False, "errors": error.faults, "warnings": []})
         raise

@@ -90,7 +90,11 @@ def up(
     """Start a lab, and leave it running."""
     options: dict[str, Any] = {"protocol": protocol, "impl": impl, "backend": backend, "seed": seed}
     options |= {"allow_commands": allow_commands, "clock": clock}
-    request = {"scenario": scenario, "overrides": with_own_configs(overrides, own_configs), "options": options}
+    request = {
+        "scenario": scenario,
+        "overrides": with_own_configs(overrides, own_configs),
+        "options": options,
+    }
     started = _start_server(request | {"name": name, "out": out and str(out)})
     _warn(started["warnings"])
     lab = started["name"]

@@ -99,7 +99,7 @@ def _require_neighbor_table(plan: Plan) -> None:
 
 
 def _require_descriptors(plan: Plan) -> None:
-    needed = _DESCRIPTORS_A_ROUTER * len(plan.routers) + _DESCRIPTORS_BESIDE
+    needed = _DESCRIPTORS_A_ROUTER * len(plan.router) + _DESCRIPTORS_BESIDE
     needed += sum(flow.streams for flow in plan.flows)
     if plan.clock == "virtual":  # the scheduler holds two for each thread, and FRR has about six
         needed = max(needed + 4 * len(plan.routers), EBPF_TIME_FD + 1)

@@ -25,9 +25,9 @@ from routebench.live.names import names_file
 from routebench.live.planning import LivePlanner
 from routebench.live.replay import LiveReplay, Reading
 from routebench.live.scratch import Scratch
+from routebench.model.hold_times import longest_hold_time
 from routebench.model.own.lookup import next_hops
 from routebench.model.plan import Plan, Port
-from routebench.model.protocols import hold_time
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.timeline import RouterState
 from routerd.core.address import format_address
@@ -46,16 +46,6 @@ class Measurement:
     convergence_s: float
     outage_s: float
     loop_s: float
-
-
-def _longest_hold_time(plan: Plan) -> float:
-    distinct = {
-        repr((router.config.settings, interface.settings)): (router.config, interface)
-        for router in plan.routers
-        for interface in router.config.interfaces
-    }
-    written = (router.own.hold_s for router in plan.routers if router.own)
-    return max([*(hold_time(config, interface) for config, interface in distinct.values()), *written])
 
 
 def _router_state(phase: Phase | Literal["failed"]) -> RouterState:
@@ -90,7 +80,7 @@ class Session:
         self._findings: list[str] = []
         self._closed = False
         # A router may take its hold time to notice an event, while forwarding is correct all along.
-        self.silence = _longest_hold_time(self.plan) + self.plan.quiet_window
+        self.silence = longest_hold_time(self.plan) + self.plan.quiet_window
         hosting = load_hosting(self.plan.backend)
         with ExitStack() as cleanup:
             scratch = None

@@ -10,7 +10,7 @@ Planning  layers.py, addressing.py, links.py, routers.py, flows.py, events.py ->
           description_file.py reads a daemon's description into description.py
           clocks.py says which plans the virtual clock can run
 As written own/: nodes that bring their own addresses and configuration
-Recording timeline_header.py, protocol_facts.py
+Recording timeline_header.py, hold_times.py, protocol_facts.py
 Printing  describe.py, yaml_writer.py, json_schema.py
 
 Inside, a fault is a `SettingError` whose place is a path into the document; `document.placed_in` turns it

@@ -1,7 +1,7 @@
 """What `routebench check`, `convert` and `list` print."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from routebench.model.document import as_text, native
 from routebench.model.flows import neighbors_of, rings_around
 from routebench.model.formats.clab_export import write_clab
 from routebench.model.formats.graph import listing
-from routebench.model.plan import Plan
+from routebench.model.plan import Plan, RouterPlan
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import Point, Scenario, load_scenario
 from routebench.model.sources import read_source
@@ -44,9 +44,16 @@ def _shape(plan: Plan) -> str:
     externals = sum(len(router.config.externals) for router in plan.routers)
     facts = [_count(len(plan.routers), "router"), _count(len(plan.links), "link")]
     facts[1] += f" ({_count(lans, 'LAN')})" if lans else ""
+    facts += [_count(len(plan.hosts), "host")] if plan.hosts else []
     facts += [_count(len(areas), "area")] if len(areas) > 1 else []
     facts += [_count(externals, "external route")] if externals else []
     return ", ".join(facts)
+
+
+def _router(router: RouterPlan) -> str:
+    if router.own is None:
+        return router.name
+    return f"{router.name} ({' '.join([router.own.program, *router.own.protocols])})"
 
 
 def _run_rows(scenario: Scenario, plans: list[Plan]) -> list[tuple[str, str]]:
@@ -66,14 +73,15 @@ def _run_rows(scenario: Scenario, plans: list[Plan]) -> list[tuple[str, str]]:
     return [*rows, ("runs", f"{len(plans):,}")]
 
 
-def check_file(source: str | Path) -> str:
+def check_file(source: str | Path, overrides: Sequence[str] = ()) -> str:
     """Plans every run, so whatever `run` would refuse in the file is refused here."""
-    scenario = load_scenario(source)
+    scenario = load_scenario(source, overrides)
     plans = plan_runs(scenario)
     rows = [("description", scenario.description)] if scenario.description else []
     by_point = {id(plan.links): plan for plan in plans}.values()
     rows += [("topology", shape) for shape in dict.fromkeys(map(_shape, by_point))]
-    rows.append(("routers", _each(router.name for router in plans[0].routers)))
+    rows.append(("routers", _each(map(_router, plans[0].routers))))
+    rows += [("hosts", _each(host.name for host in plans[0].hosts))] if plans[0].hosts else []
     if (parts := _parts(next(scenario.points()))) > 1:
         rows.append(("parts", f"{parts} that are not connected; each is judged on its own"))
     if not scenario.is_bare_topology:
@@ -88,9 +96,9 @@ def check_file(source: str | Path) -> str:
     )
 
 
-def check_facts(source: str | Path) -> dict[str, Any]:
+def check_facts(source: str | Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
     """What `check_file` says, for a program. The network is that of the first run."""
-    scenario = load_scenario(source)
+    scenario = load_scenario(source, overrides)
     plans = plan_runs(scenario)
     first = plans[0]
     facts = {
@@ -98,6 +106,7 @@ def check_facts(source: str | Path) -> dict[str, Any]:
         "kind": "topology" if scenario.is_bare_topology else "scenario",
         "description": scenario.description,
         "routers": [router.name for router in first.routers],
+        "hosts": [host.name for host in first.hosts],
         "links": [{"name": link.label, "ends": [port.router for port in link.ports]} for link in first.links],
         "parts": _parts(next(scenario.points())),
         "runs": len(plans),
@@ -126,6 +135,8 @@ def convert_file(source: str | Path, to: str) -> tuple[str, list[str]]:
     scenario = load_scenario(source)
     point, plans = next(scenario.points()), plan_runs(scenario, repeat=1)
     topology, warnings = _topology_form(point), list(plans[0].warnings)
+    if plans[0].is_own and (to == "clab" or point.spec.own_configs):
+        raise InputError(f"{scenario.source}: a lab as written has files of its own, and is not exported")
     if to == "clab":
         lab, remarks = write_clab(plans[0], topology)
         text = write_yaml(lab)

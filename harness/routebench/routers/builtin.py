@@ -58,7 +58,8 @@ def open_fleet(plan: Plan, folder: Path) -> "BuiltinFleet":
 def _engines(plan: Plan) -> list[str]:
     configs = [router.config for router in plan.routers if router.impl == "builtin"]
     bfd = any(sections.is_switched_on(each, "bfd", port) for each in configs for port in each.interfaces)
-    return [plan.protocol, "bfd"] if bfd else [plan.protocol]
+    protocol = configs[0].protocol  # beside routers with their own files, the plan's reads `own`
+    return [protocol, "bfd"] if bfd else [protocol]
 
 
 class _ForkServer:

@@ -17,16 +17,16 @@ _PERIODS = (
     "connect_retry",
     "advertisement_interval",
 )
-# A lab with its own configuration does not say. These are BGP's, the slowest in common use.
+# For a lab whose files do not say. These are BGP's, the slowest in common use.
 _UNKNOWN_PERIOD_S, _UNKNOWN_HOLD_S = 60.0, 180.0
 
 
 def _timers(plan: Plan) -> Iterator[tuple[float, float]]:
     """The period and the hold time of each interface, of those that differ."""
-    if plan.protocol not in PROTOCOLS:
-        return
     seen = set()
     for router in plan.routers:
+        if router.own and router.own.hold_s:
+            yield router.own.period_s, router.own.hold_s
         config = router.config
         for interface in config.interfaces:
             if (written := repr((config.protocol, config.settings, interface.settings))) not in seen:

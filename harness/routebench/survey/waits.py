@@ -51,7 +51,8 @@ def _bfd_detection_s(plan: Plan) -> float:
 def usual_and_patient_waits(plan: Plan) -> tuple[Waits, Waits]:
     header, conditions = timeline_header(plan), conditions_of(plan)
     hold = header.get("hold_s") or conditions.hold_s  # all that is known of a lab's own files
-    timers = header.get("timers") or {"hold": hold, "forming": hold, "pace": 0.0, "spread": hold}
+    forming = max(hold, header.get("forming_s", 0.0))
+    timers = header.get("timers") or {"hold": hold, "forming": forming, "pace": 0.0, "spread": hold}
     hold, forming, pace, spread = (timers[name] for name in ("hold", "forming", "pace", "spread"))
     longest, calm = max(hold, forming) + spread, max(2 * pace, _LEAST_CALM_S)
     if (bfd := _bfd_detection_s(plan)) < inf:

@@ -81,7 +81,7 @@ class ContainerManager:
             log_config=LogConfig(type="none"),
         )
         with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
-            pids = pool.map(lambda router: self._boot_one(router, image, config), self._plan.routers)
+            pids = pool.map(lambda router: self._boot_one(router, image, config), self._plan.router.values())
             found = dict(zip(self._plan.router, pids, strict=True))
         return Report(found, self._containers, image, version, allowed)
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from routebench.model.hold_times import longest_hold_time
 from routebench.model.own.node import FAMILIES
 from routebench.model.plan import Plan, RouterPlan
 from routerd.core.address import format_address
@@ -34,7 +35,8 @@ def own_header(plan: Plan) -> dict[str, Any]:
             ]
             for node in nodes
         },
-        "hold_s": max(node.own.hold_s for node in nodes if node.own),
+        "hold_s": longest_hold_time(plan),
+        "forming_s": max(node.own.start_s for node in nodes if node.own),
     }
 
 

@@ -140,7 +140,7 @@ def test_a_hundred_routers_are_readable(open_page, tmp_path):
     links = [{"ends": [f"r{n}", f"r{n + step}"]} for n in range(100) for step in (1, 10) if n + step < 100]
     grid = {"routers": [f"r{n}" for n in range(100)], "links": links}
     scenario = {"topology": grid, "protocol": "eigrp", "profile": "fast", "duration": "12s"}
-    results = reported(scenario | {"events": [{"at": 6, "router": "r44", "do": "fail"}]}, tmp_path)
+    results = reported(scenario | {"events": [{"at": "6s", "router": "r44", "do": "fail"}]}, tmp_path)
     for width in (1280, PHONE):
         page = open_page(results, width)
         expect(page.locator("#topology .router")).to_have_count(100)
@@ -163,3 +163,12 @@ def test_published_figures_meet_their_own_cells(tmp_path):
     published = set_beside(ours, path)
     assert (published.source, published.table["published"].tolist()) == ("Study A", [105])
     assert set_beside(ours.drop(columns="loss"), path) is None
+
+
+def test_a_folder_with_no_valid_run_gives_a_page_with_no_figure(open_page, two_failures, tmp_path):
+    folder = shutil.copytree(two_failures.folder, tmp_path / "invalid")
+    (folder / "runs.csv").write_text((folder / "runs.csv").read_text().replace(",ok,,", ",invalid,late,"))
+    write_report(results := load_results(folder))
+    page = open_page(results)
+    assert set(page.locator("td.number").all_text_contents()) == {"-"}
+    assert page.locator("#remarks li").first.text_content() == "001-ospf-builtin-s1 invalid: late"

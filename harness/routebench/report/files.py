@@ -78,7 +78,9 @@ def write_report(results: Results, progress: Callable[[str], None] = lambda step
     folder.mkdir(exist_ok=True)
     source = f"{results.runs['scenario'].iloc[0]}: {provenance(results)}"
     survey = read_survey(results)
-    pictures = [_save(plot, folder, source) for plot in _draw(shown, swept, points, survey) if plot]
+    pictures = [
+        _save(plot, folder, source) for plot in _draw(shown, swept, points, survey) if plot and plot.charts
+    ]
     progress("page")
     path = results.folder / REPORT_FILE
     write_whole(

@@ -1,5 +1,6 @@
 """A chart of the network, with a colour and a label for each link and router."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import dist
@@ -62,14 +63,14 @@ class Network:
             return left + (across - 2 * _BORDER) * x, top + _BORDER + (height - 2 * _BORDER) * y
 
         places = {name: scaled(x, y) for name, x, y in self.layout["routers"]}
-        middles, parallel = {}, dict[frozenset[str], int]()
+        middles, parallel = {}, Counter[tuple[str, ...]]()
         for number, link in enumerate(self.layout["links"]):
-            before = parallel[ends] = parallel.get(ends := frozenset(link["ends"]), -1) + 1
-            middles[number] = (
-                scaled(*link["hub"])
-                if link["hub"]
-                else _beside(*map(places.__getitem__, sorted(ends)), before)
-            )
+            ends = tuple(sorted(link["ends"]))
+            if link["hub"]:
+                middles[number] = scaled(*link["hub"])
+            else:
+                middles[number] = _beside(places[ends[0]], places[ends[1]], parallel[ends])
+                parallel[ends] += 1
         for number in sorted(middles, key=lambda number: self.links.get(number, Mark()).weight):
             mark = self.links.get(number, Mark())
             for end in self.layout["links"][number]["ends"]:

@@ -108,7 +108,7 @@ class Moment:
         return f"{who} in an outage of {_time(figures['outage_s'])}{loops}"
 
     def _destination(self, change: Change) -> str:
-        owners = {prefix: name for name, prefix in self.header["routers"].items()}
+        owners: dict[str, str] = {prefix: name for name, prefix in self.header["routers"].items()}
         return owners.get(change.prefix, f"the network {change.prefix}")
 
     def _ending(self) -> str | None:

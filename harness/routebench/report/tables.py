@@ -49,7 +49,7 @@ class Table:
             [self.headings[at] for at in keys],
             [self.columns[at] for at in kept],
             [([text[at] for at in keys], [each[at] for at in kept]) for text, each in self.rows],
-            " ".join(filter(None, (self.note, same and f"In every row: {'; '.join(same)}."))),
+            f"{self.note} In every row: {'; '.join(same)}.".strip() if same else self.note,
         )
 
 

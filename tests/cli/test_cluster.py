@@ -100,3 +100,10 @@ def test_the_clusters_faults_leave_runs_unfinished_and_ctrl_c_ends_them(tmp_path
     assert len(routebench.load_results(out, check=False).unfinished) == 1
     assert cluster.start(*sweep, "--resume").wait() == 0
     assert [(row["status"], row["tries"]) for row in rows(out / "runs.csv")] == [("ok", "1")] * 2
+
+
+@pytest.mark.kernel
+def test_a_worker_runs_no_described_daemon_without_leave(tmp_path, start_cluster):
+    address = start_cluster(allowed_failures=3).address
+    with pytest.raises(routebench.InputError, match="--allow-commands"):
+        routebench.run_scenario("line2", impl="babeld", scheduler=address, out=tmp_path / "out")

@@ -141,6 +141,7 @@ def test_a_fault_is_named_with_its_line(tmp_path, name, text, message):
         "services:\n  web: {image: x}\n",
         '{"name": "x", "version": 1}',
         "<svg/>",
+        'He said,"yes\nand left\n',
         b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR\x01\x02",
     ],
 )

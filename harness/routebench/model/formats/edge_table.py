@@ -5,15 +5,20 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
+from routebench.errors import InputError
+from routebench.model import limits
 from routebench.model.document import Where
 from routebench.model.formats.graph import Attributes, Graph, listing
 from routebench.model.formats.weights import NUMBER, read_weight, scale_weights
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 20
+_LONGEST_HEADING = 60
+_MOST_ROWS = 2 * limits.LINKS + 1  # enough to be refused as too many links
 _THING = "(?:router|node|site|device|host|switch|end|endpoint|side|name|id)*"
 _COST = "(?:link|igp|ospf|isis)?(?:cost|weight|metric)"
 _BACK = "(?:back|backward|reverse|rev|return|ba|btoa|za|b|z|2|21)"
@@ -51,11 +56,11 @@ class _Column(NamedTuple):
 def _rows(text: str, delimiter: str, source: str) -> Iterator[_Row]:
     """Those that hold something, and are no comment."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line, has_odd_quote = 1, text.count('"') % 2
     try:
         for written in reader:
             cells, where = [cell.strip() for cell in written], Where(source, line)
-            if any("\n" in cell for cell in cells) and text.count('"') % 2:
+            if has_odd_quote and any("\n" in cell for cell in cells):
                 raise where.error("a quote is never closed; close it, or get the whole file")
             if any(cells) and not re.match(r"# |sep=", cells[0]):
                 yield _Row([" ".join(cell.split()) for cell in cells], where)
@@ -65,9 +70,10 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[_Row]:
 
 
 def _meaning(heading: str) -> tuple[str | None, str]:
+    heading = heading[:_LONGEST_HEADING]
     unit = _UNIT.search(heading)
     word = re.sub(r"[\W_]", "", heading[: unit.start() if unit else None].lower())
-    key = next((key for key, pattern in _HEADINGS.items() if re.fullmatch(pattern, word[:60])), None)
+    key = next((key for key, pattern in _HEADINGS.items() if re.fullmatch(pattern, word)), None)
     return key, unit[1] if unit else ""
 
 
@@ -80,8 +86,9 @@ def _is_header(row: _Row) -> bool:
 def _find_header(text: str, source: str) -> tuple[str, _Row] | None:
     for delimiter in (each for each in _DELIMITERS if each in text):
         rows = islice(_rows(text, delimiter, source), _ROWS_ABOVE_HEADER)
-        if header := next(filter(_is_header, rows), None):
-            return delimiter, header
+        with suppress(InputError):  # then it is no table with this delimiter
+            if header := next(filter(_is_header, rows), None):
+                return delimiter, header
     return None
 
 
@@ -164,7 +171,7 @@ def _add_links(graph: Graph, rows: list[_Row], columns: dict[str, _Column], deli
 def _without_header(text: str, source: str) -> tuple[str, list[_Row], dict[str, _Column]]:
     """Two routers, and perhaps a cost and a cost back."""
     delimiter = max(_DELIMITERS, key=lambda each: (each != "," and each in text, text.count(each)))
-    rows = list(_rows(text, delimiter, source))
+    rows = list(islice(_rows(text, delimiter, source), _MOST_ROWS))
     width = max((position for row in rows for position, cell in enumerate(row.cells, 1) if cell), default=0)
     names = {cell for row in rows[1:] for cell in row.cells[:2]}
     first = rows[0] if rows else _Row([], Where(source))
@@ -189,7 +196,7 @@ def read_edge_table(text: str, source: str, by_name: bool) -> Graph | None:
         below = (
             row for row in _rows(text, delimiter, source) if (row.where.line or 0) > (header.where.line or 0)
         )
-        rows = [row for row in below if row.cells != header.cells]
+        rows = list(islice((row for row in below if row.cells != header.cells), _MOST_ROWS))
         for row in (row for row in rows if any(row.cells[len(header.cells) :])):
             raise row.where.error(
                 f"this row has more cells than the header; quote a value that holds {delimiter!r}"

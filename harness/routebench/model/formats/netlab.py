@@ -66,12 +66,13 @@ class _Lab:
         groups = _under(self._flat, "groups")
         for name, keys in _by_first_word(groups).items():
             members = keys.get("members", groups.get(name))
+            inherited = {key: keys[key] for key in ("device", "role") if key in keys}
             creates = _is_on(groups.get("_auto_create")) or _is_on(keys.get("_auto_create"))
             for member in (
                 (each for each in members if isinstance(each, str)) if isinstance(members, Items) else ()
             ):
                 if member in nodes or (creates and f"{member}.members" not in groups):
-                    nodes[member] = keys | nodes.get(member, {})
+                    nodes[member] = inherited | nodes.get(member, {})
         if len(nodes) > limits.ROUTERS:
             raise self._data.where.error(
                 f"more nodes than the limit of {limits.ROUTERS:,} routers; use fewer"
@@ -98,6 +99,11 @@ class _Lab:
             words = words[count:]
         return names
 
+    def _keys_read(self, keys: dict[str, Any], also: tuple[str, ...] = ()) -> dict[str, Any]:
+        """Those of a link's keys that are read. The others are noted."""
+        self.unread |= dict.fromkeys(key for key in keys if key not in (*_LINK_KEYS, *also))
+        return {key: value for key, value in keys.items() if key in (*_LINK_KEYS, "disable")}
+
     def entries(self, links: Any, shared: dict[str, Any]) -> Iterator[tuple[Any, dict[str, Any], Where]]:
         """Each link, with the keys of its group. Lists of links may stand under headings."""
         if isinstance(links, Table):
@@ -106,9 +112,7 @@ class _Lab:
         elif isinstance(links, Items):
             for link, where in zip(links, links.places, strict=True):
                 if isinstance(link, Table) and "group" in link and "members" in link:
-                    keys = {
-                        key: value for key, value in _flat(link).items() if key not in ("group", "members")
-                    }
+                    keys = self._keys_read(_flat(link), ("group", "members", "disable"))
                     yield from self.entries(link["members"], shared | keys)
                 else:
                     yield link, shared, where
@@ -117,6 +121,8 @@ class _Lab:
 
     def ends(self, link: Any, shared: dict[str, Any], where: Where) -> dict[str, dict[str, Any]]:
         """The nodes on a link, each with the keys that hold at its end."""
+        if isinstance(link, str | Items) and _is_on(shared.get("disable")):
+            return {}
         if isinstance(link, str | Items):
             names = self._split(link, where) if isinstance(link, str) else link
             return {self._known(name, where): shared for name in names}
@@ -135,7 +141,10 @@ class _Lab:
             ends |= {name: {} for name in self.ends(bundle[0], {}, where) if name not in ends}
         if not ends:
             raise where.error("this link names no node; write it like r1-r2")
-        return {} if _is_on(shared.get("disable")) else {name: shared | keys for name, keys in ends.items()}
+        shared = self._keys_read(shared, ("disable",))
+        if _is_on(shared.get("disable")):
+            return {}
+        return {name: shared | self._keys_read(keys) for name, keys in ends.items()}
 
     def link(self, ends: dict[str, dict[str, Any]], where: Where) -> Table | None:
         routers = {name: keys for name, keys in ends.items() if self.roles[name] == "router"}
@@ -147,8 +156,6 @@ class _Lab:
             for key, value in keys.items():
                 if key in _LINK_KEYS:
                     link.setdefault(_LINK_KEYS[key], {}).setdefault(name, value)
-                else:
-                    self.unread[key] = None
         for key in {"cost", "mtu"} & link.keys():
             first, *others = (link[key].get(name) for name in routers)
             link[key] = first if all(other == first for other in others) else link[key]

@@ -31,7 +31,7 @@ EXAMPLES = {
 
 def commands_of(app: typer.Typer, above: str = "") -> Iterator[tuple[str, CommandInfo]]:
     for command in app.registered_commands:
-        yield above + (command.name or getattr(command.callback, "__name__", "")), command
+        yield above + str(command.name or getattr(command.callback, "__name__", "")), command
     for group in app.registered_groups:
         if group.typer_instance:
             yield from commands_of(group.typer_instance, f"{above}{group.name} ")

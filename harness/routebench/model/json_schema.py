@@ -133,7 +133,7 @@ class _Builder:
             case "_externals":
                 listed = {"type": "array", "items": {"anyOf": [{"type": "string"}, self.setting(External)]}}
                 return {"anyOf": [{"type": "integer", "minimum": 0}, listed]}
-        plain = {
+        plain: dict[str, Schema] = {
             "_ends": {"type": "array", "items": _SCALAR, "minItems": 2},
             "_rate_limit": {"anyOf": [_quantity(parse_rate), {"enum": ["none", "unlimited"]}]},
             "_impl": {"type": "string", "examples": list(IMPLEMENTATIONS)},

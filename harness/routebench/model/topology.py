@@ -110,7 +110,8 @@ def check_topology(written: Table, warnings: tuple[str, ...] = ()) -> Topology:
         spec = parse(TopologySpec, data)
         if sum(len(link.ends) for link in spec.links) > limits.PORTS:
             raise SettingError(("links",), f"more link ends than the limit of {limits.PORTS:,}; use fewer")
-        names, faults = set(), []
+        names = set()
+        faults: list[SettingError] = []
         for index, link in enumerate(spec.links):
             for position, end in enumerate(link.ends):
                 if end not in spec.routers and len(faults) < _MOST_HINTS:

@@ -125,7 +125,7 @@ def _number(cell: str, delimiter: str, where: Where) -> str:
 
 
 def _link_keys(cells: dict[str, str], columns: dict[str, _Column], graph: Graph) -> Attributes:
-    keys = {key: cells[key] for key in ("mtu", "area") if key in cells}
+    keys: Attributes = {key: cells[key] for key in ("mtu", "area") if key in cells}
     for key in (key for key in _WITH_UNITS if key in cells):
         column = columns[key]
         if not NUMBER.fullmatch(cells[key]):

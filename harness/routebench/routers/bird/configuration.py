@@ -32,7 +32,7 @@ class Configuration(Translation):
         self._protocols = {header: list(items) for header, items in self._routing()}
         # Connected and static routes win inside BIRD, so the kernel gets only what the protocol has learned.
         learned = f"{family} {{ export where proto ~ {PROTOCOL}; }}"
-        multipath = [bgp.multipath(self)] if self.config.protocol == "bgp" else []
+        multipath = [bgp.multipath(self)] if str(self.config.protocol) == "bgp" else []
         self._others = [
             f"router id {dotted(self.config.router_id)};",
             'log "/dev/stderr" all;',

@@ -116,7 +116,7 @@ class BirdDaemon(PeerDaemon):
             self.consoles["bird"].send(["configure"])
 
     def question(self, topic: str) -> tuple[str, str] | None:
-        protocol = self.router.config.protocol
+        protocol: str = self.router.config.protocol
         commands = {
             "neighbors": "show protocols" if protocol == "bgp" else f"show {protocol} neighbors",
             "routes": "show route",

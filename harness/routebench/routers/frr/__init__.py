@@ -9,8 +9,9 @@ daemon.py                    its processes, and their log
 from pathlib import Path
 
 from routebench.model.plan import Plan
-from routebench.routers.frr.daemon import FrrDaemon, write_script
+from routebench.routers.frr.daemon import FrrDaemon
 from routebench.routers.frr.ospf import loses_loopbacks
+from routebench.routers.frr.protocols import write_script
 from routebench.routers.peer.daemon import PeerFleet, check_backend, routers_of
 
 

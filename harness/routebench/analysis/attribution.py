@@ -176,14 +176,16 @@ class Attribution:
         correct = forwarding.verdict().correct
         owner.losses.add_cut_off(forwarding.cut_off())
         earlier = owner.earlier
-        if earlier and earlier.links <= owner.links and earlier.routers <= owner.routers and earlier.events:
-            earlier = earlier.earlier  # a later word on the same link or router takes its place
+        if earlier and owner.replaces(earlier):
+            earlier = earlier.earlier
         owner.earlier = earlier if earlier and now < earlier.deadline else None
         sign = None
         if self._timers and now < owner.deadline and why:
             sign = (
                 self._progress.still_to_come(owner, now) if correct else describe_faults(forwarding.faults())
             )
+        if sign and owner.events:
+            owner.taken_up = set(filter(self._progress.is_taken_up, owner.links))
         if not owner.events:
             detour = find_detour(self._header, forwarding) if sign and correct else None
             self.start_up_cut_short = detour and self._too_soon(why, detour)

@@ -38,6 +38,7 @@ class Aftermath:
     deadline: float = inf  # by when the protocol's timers have all run out
     ended: float | None = None
     links: set[int] = field(default_factory=set)  # those that it concerns
+    taken_up: set[int] = field(default_factory=set)  # those of them that were in use when it ended
     routers: set[str] = field(default_factory=set)  # those whose externals it concerns
     worsened: set[int] = field(default_factory=set)  # the links that it made lose more by chance
     restart: bool = False
@@ -56,6 +57,11 @@ class Aftermath:
             return "start-up"
         first = self.events[0]
         return f"{first.event} {first.target} at {first.at_s:g}s"
+
+    def replaces(self, earlier: "Aftermath") -> bool:
+        """Whether this is a later word on all that the earlier events were still waiting for."""
+        awaited = earlier.links - earlier.taken_up or earlier.links
+        return bool(earlier.events) and awaited <= self.links and earlier.routers <= self.routers
 
     def note(self, record: Record) -> None:
         t, router, name = record["t"], record["router"], record["name"]

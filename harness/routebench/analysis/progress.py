@@ -33,6 +33,11 @@ class Progress:
             or self._running_timer(aftermath, now)
         )
 
+    def is_taken_up(self, link: int) -> bool:
+        """Whether the link works, and every router on it has its adjacency."""
+        whole = len(self._network.working_ends(link)) == len(self._network.ends[link])
+        return whole and not self._without_adjacency(link, by_routes=True)
+
     def _live_routers(self) -> list[str]:
         return [name for name in self._header["routers"] if self._network.state[name] == "running"]
 

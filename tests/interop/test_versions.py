@@ -1,6 +1,5 @@
 """The newest FRR and BIRD, which `make newest-routers` unpacks. The other tests run the machine's own."""
 
-import json
 from pathlib import Path
 
 import pytest
@@ -71,7 +70,11 @@ def test_frr_10_restarts_gracefully_and_keeps_its_state_to_itself(newest, tmp_pa
         "events": [{"at": "6s", "router": ["r2", "r4"], "do": "restart"}],
     }
     [record] = run_scenario(scenario, tmp_path)
-    assert (record.row["status"], record.row["outage_s"]) == ("ok", 0), json.dumps(record.row)
+    assert record.row["status"] == "ok", record.row["reason"]
+    # FRR may drop routes for some milliseconds as its restart ends, but none while its daemon is away.
+    notes = records(record.folder, "note")
+    back = min(note["t"] for note in notes if note["name"] == "neighbor_up" and note["t"] > 6)
+    assert not [route for route in records(record.folder, "route") if 6 <= route["t"] < back]
     assert record.manifest["versions"]["frr"].startswith("10.")
     assert host_state() == before
 

@@ -32,25 +32,14 @@ def what_fails(graph, target, groups):
     ]
 
 
-def expected_pairs(graph, routers, links, silent):
-    """Hit and cut off. A kernel passes over a next hop without carrier, if the route has another."""
+def expected_pairs(graph, routers, links):
+    """Hit, since one of their shortest paths broke; and cut off."""
     left = nx.restricted_view(graph, routers, links)
-    distance = dict(nx.all_pairs_dijkstra_path_length(graph, weight="cost"))
-
-    def loses(router, to):
-        hops = [
-            hop
-            for hop, link in graph[router].items()
-            if link["cost"] + distance[hop][to] == distance[router][to]
-        ]
-        working = [hop for hop in hops if left.has_edge(router, hop)]
-        return (working != hops if silent else not working) or any(
-            hop != to and loses(hop, to) for hop in working
-        )
-
     pairs = list(permutations(left, 2))
     connected = [pair for pair in pairs if nx.has_path(left, *pair)]
-    return sum(loses(*pair) for pair in connected), len(pairs) - len(connected)
+    paths = (nx.all_shortest_paths(graph, *pair, weight="cost") for pair in connected)
+    hit = sum(not all(nx.is_path(left, path) for path in each) for each in paths)
+    return hit, len(pairs) - len(connected)
 
 
 @pytest.mark.parametrize("seed", seeds(2, 30))
@@ -62,7 +51,7 @@ def test_the_pairs_are_those_that_networkx_gives(tmp_path, seed):
     assert len(failures) == 2 * (len(graph) + len(graph.edges) + 1 + 3)
     assert set(failures["status"]) == {"ok"} and len(results.runs) <= 3
     for row in failures.itertuples():
-        expected = expected_pairs(graph, *what_fails(graph, row.target, groups), row.event == "blackhole")
+        expected = expected_pairs(graph, *what_fails(graph, row.target, groups))
         assert (row.pairs_hit, row.pairs_cut_off) == expected, (row.target, row.event)
     harms = list(zip(failures["pairs_cut_off"], failures["lost_pair_s"], strict=True))
     assert harms == sorted(harms, reverse=True)
@@ -98,9 +87,9 @@ def test_the_figures_are_those_of_separate_runs(tmp_path, protocol, hello_s, see
 @pytest.mark.kernel
 def test_the_kernel_gives_the_same_pairs(tmp_path):
     graph = nx.Graph()
-    graph.add_weighted_edges_from([("a", "b", 1), ("b", "c", 1), ("a", "c", 3), ("c", "d", 1)], weight="cost")
+    graph.add_weighted_edges_from([("a", "b", 1), ("b", "c", 1), ("a", "c", 2), ("c", "d", 1)], weight="cost")
     results = routebench.run_survey(scenario_of(graph), clock="virtual", out=tmp_path)
     assert len(results.runs) == 1 and len(results.failures) == 16
     for row in results.failures.itertuples():
-        expected = expected_pairs(graph, *what_fails(graph, row.target, {}), row.event == "blackhole")
+        expected = expected_pairs(graph, *what_fails(graph, row.target, {}))
         assert (row.status, row.pairs_hit, row.pairs_cut_off) == ("ok", *expected), (row.target, row.event)

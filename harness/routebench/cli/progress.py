@@ -31,10 +31,12 @@ class ProgressListener(Listener):
         # No refresh thread: runs are forked from this process.
         self._bar = Progress(*columns, console=self._console, auto_refresh=False, transient=True)
         self._task = self._bar.add_task("")
-        self._logged_at = time.monotonic()
+        self._logged_at = self._began = time.monotonic()
+        self._done_before = 0
 
     def planned(self, folder: Path, runs: int, finished: int, jobs: int, estimate_s: float) -> None:
         self.folder, self.runs, self.done = folder, runs, finished
+        self._began, self._done_before = time.monotonic(), finished
         resumed = f" ({finished} already finished)" if finished else ""
         count = "1 run" if runs == 1 else f"{runs} runs"
         self._console.print(f"{count}{resumed}, {jobs} at a time, about {_about(estimate_s)}, into {folder}")
@@ -49,7 +51,14 @@ class ProgressListener(Listener):
             )
         elif time.monotonic() - self._logged_at > _LOG_EVERY_S:
             self._logged_at = time.monotonic()
-            self._console.print(f"{runs_done / self.runs:.0%} done")
+            self._console.print(f"{runs_done / self.runs:.0%} done{self._time_left(runs_done)}")
+
+    def _time_left(self, runs_done: float) -> str:
+        """At the pace so far, which a busy or a slow machine sets."""
+        if runs_done <= self._done_before:
+            return ""
+        a_run_s = (time.monotonic() - self._began) / (runs_done - self._done_before)
+        return f", about {_about(a_run_s * (self.runs - runs_done))} left"
 
     def finished(self, record: RunRecord) -> None:
         self.done += 1

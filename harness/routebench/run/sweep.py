@@ -109,7 +109,8 @@ def _drain(folder: ResultFolder, workers: Workers, listener: Listener, retry: in
     waiting = deque([*folder.unfinished, *invalid])
     total, running, lost = len(folder.plans), 0, []
     done = total - len(waiting)
-    estimate = estimate_seconds([folder.plans[name] for name in waiting], workers.capacity)
+    here = isinstance(workers, LocalWorkers)
+    estimate = estimate_seconds([folder.plans[name] for name in waiting], workers.capacity, here)
     listener.planned(folder.path, total, done, workers.capacity, estimate)
     _remark_on_revisions(folder, listener)
     _remark_on_the_clock([folder.plans[name] for name in waiting], estimate, listener)

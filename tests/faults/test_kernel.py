@@ -129,3 +129,25 @@ def test_ospf_notices_an_mtu_change_and_a_shutdown_is_undone(impl, tmp_path):
             assert ("LOWER_UP" in interface(lab, "r2", "eth0")["flags"]) == (fault["do"] == "set")
             lab.do(link=["r1", "r2"], **remedy)
         wait_for(lambda: lab.pings("r1", "r2"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("impl", "protocol", "family"),
+    [
+        ("frr", "ospf", "ipv4"),
+        ("frr", "ospf", "ipv6"),
+        ("frr", "isis", "ipv4"),
+        ("frr", "bgp", "ipv4"),
+        ("bird", "babel", "ipv6"),
+    ],
+)
+def test_a_default_route_is_withdrawn_and_announced(impl, protocol, family, tmp_path):
+    default = "0.0.0.0/0" if family == "ipv4" else "::/0"
+    topology = {"routers": {"a": {"externals": [default]}, "b": {}}, "links": [{"ends": ["a", "b"]}]}
+    with live(scenario(topology, impl, protocol, family), tmp_path) as lab:
+        wait_for(lambda: lab.routes()["b"].get(default), within=60)
+        lab.do(router="a", do="withdraw")
+        wait_for(lambda: not any(far for _, far in lab.routes()["b"].get(default, [])))
+        lab.do(router="a", do="announce")
+        wait_for(lambda: any(far for _, far in lab.routes()["b"].get(default, [])))

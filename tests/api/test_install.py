@@ -17,7 +17,7 @@ from tests.cli.command import rows
 from tests.support import require_command
 
 SOURCES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore")
-SOURCE_FOLDERS = ("harness", "router_image", "topologies", "scenarios")
+SOURCE_FOLDERS = ("harness", "router_image", "topologies", "scenarios", "daemons")
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
 

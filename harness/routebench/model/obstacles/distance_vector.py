@@ -17,7 +17,7 @@ def _most_hops(graph: Graph) -> dict[str, int]:
     It spares a large lab a search from every router.
     """
     by_hops = {name: [(neighbor, 1) for neighbor, _ in edges] for name, edges in graph.items()}
-    bounds = {}
+    bounds: dict[str, int] = {}
     for piece in pieces(by_hops):
         from_edge = list(distances(by_hops, piece[-1]))
         hops = distances(by_hops, from_edge[len(from_edge) // 2])

@@ -86,6 +86,12 @@ def test_a_path_is_relative_to_its_file_and_the_protocol_is_the_daemons(tmp_path
         plan_runs(load_scenario("line2"), impls=["babeld"], protocols=["ospf"])
 
 
+def test_repeats_of_an_unknown_protocol_start_within_its_hold_time(tmp_path):
+    scenario = {"seed": 2, "settings": {"other": {"hold": "2s"}}}
+    plan = plan_of(describe(tmp_path), events=[{"at": "30s", "router": "r1", "do": "fail"}], **scenario)
+    assert all(0 < router.start < 2 for router in plan.routers)
+
+
 def test_values_stay_text(tmp_path):
     names = ["{{ 7*7 }}\nlog /x", "-rf $(id)"]
     path = describe(tmp_path, command=["sleep", "{{ name }}"], files={"/etc/a": "name {{ name }};"})

@@ -13,6 +13,7 @@ from random import Random
 
 from routebench.model.implementations import BUILTIN
 from routebench.model.plan import Plan, RouterPlan
+from routebench.model.protocols import OTHER
 from routerd.sections import read_settings
 
 AS_STARTED_SEED = 1  # the default seed keeps the phase that the start gives, so one run is just as written
@@ -33,6 +34,8 @@ def _period(router: RouterPlan) -> float:
         settings = read_settings(config, protocol, interface)
         if protocol == "bgp":
             periods.append(settings.keepalive_interval())
+        elif protocol == OTHER:
+            periods.append(settings.hold)  # its hellos, whatever their period, come more often than that
         else:
             periods.append(settings.update if protocol == "rip" else settings.hello)
     return max(periods, default=_UNKNOWN_PERIOD_S)

@@ -24,7 +24,7 @@ while True:
 """
 
 
-def run_waiter(tmp_path, ways, *options, duration="8h"):
+def run_waiter(tmp_path, ways, *options, duration="75min"):
     make_plan({"topology": "line2"})  # requires namespaces
     source, program = Path(__file__).with_name("waiter.c"), tmp_path / "waiter"
     subprocess.run([require_command("clang"), "-pthread", *options, source, "-o", program], check=True)
@@ -37,12 +37,12 @@ def run_waiter(tmp_path, ways, *options, duration="8h"):
     return results.runs.iloc[0], dict(line.split() for line in log.read_text().splitlines()[1:])
 
 
-def test_each_kind_of_wait_takes_its_hour_and_threads_compute_side_by_side(tmp_path):
+def test_each_kind_of_wait_takes_its_ten_minutes_and_threads_compute_side_by_side(tmp_path):
     row, took = run_waiter(tmp_path, [*WAITS, "computing"])
     assert row["status"] == "unsettled", row["reason"]  # it does not route
     assert float(took.pop("computing")) == pytest.approx(0.1, abs=0.03)
     assert {way: float(seconds) for way, seconds in took.items()} == pytest.approx(
-        dict.fromkeys(WAITS, 3600.5), abs=0.6
+        dict.fromkeys(WAITS, 600.5), abs=0.6
     )
 
 

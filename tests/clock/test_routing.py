@@ -4,7 +4,7 @@ import pytest
 
 import routebench
 from routebench.analysis.replay import measure
-from routebench.decode.capture import read_capture
+from routebench.decode.capture import read_routing_packets
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.results import load_results
 from routebench.report.wording import provenance
@@ -106,7 +106,7 @@ def test_an_overloaded_link_carries_its_rate(tmp_path, protocol):
 def test_a_capture_holds_virtual_times(tmp_path):
     _, _, folder = valid_run({"topology": "line2", "family": "ipv4"}, tmp_path, pcap=True)
     [path] = folder.rglob("*.pcap")
-    times = [frame.time for frame in read_capture(path) if frame.time > 50]
+    times = [frame.time for frame in read_routing_packets(path) if frame.time > 50]
     assert len(times) == pytest.approx(2 * 15, abs=4) and 188 < max(times) < 201
 
 

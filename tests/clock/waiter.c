@@ -13,7 +13,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { HOUR = 3600 };
+enum { SPAN = 600 };
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t condition = PTHREAD_COND_INITIALIZER;
@@ -32,7 +32,7 @@ static void *hold_mutex(void *unused)
 {
 	pthread_mutex_lock(&mutex);
 	sem_post(&semaphore);
-	sleep(HOUR);
+	sleep(SPAN);
 	pthread_mutex_unlock(&mutex);
 	return NULL;
 }
@@ -52,7 +52,7 @@ static void by_mutex(void)
 static void by_condition(void)
 {
 	pthread_mutex_lock(&mutex);
-	pthread_cond_timedwait(&condition, &mutex, &(struct timespec){time(NULL) + HOUR + 1});
+	pthread_cond_timedwait(&condition, &mutex, &(struct timespec){time(NULL) + SPAN + 1});
 	pthread_mutex_unlock(&mutex);
 }
 
@@ -62,7 +62,7 @@ static void by_timerfd(void)
 	struct epoll_event event = {EPOLLIN};
 	long long expiries;
 
-	timerfd_settime(timer, 0, &(struct itimerspec){{HOUR / 2}, {HOUR / 2}}, NULL);
+	timerfd_settime(timer, 0, &(struct itimerspec){{SPAN / 2}, {SPAN / 2}}, NULL);
 	epoll_ctl(epoll, EPOLL_CTL_ADD, timer, &event);
 	epoll_wait(epoll, &event, 1, -1);
 	for (int each = 0; each < 2; each++)
@@ -72,7 +72,7 @@ static void by_timerfd(void)
 
 static void by_select(void)
 {
-	select(0, NULL, NULL, NULL, &(struct timeval){HOUR});
+	select(0, NULL, NULL, NULL, &(struct timeval){SPAN});
 }
 
 static void by_pipe(void)
@@ -82,7 +82,7 @@ static void by_pipe(void)
 	if (pipe(ends))
 		abort();
 	if (!fork())
-		execlp("sleep", "sleep", "3600", NULL);
+		execlp("sleep", "sleep", "600", NULL);
 	close(ends[1]);
 	if (read(ends[0], &byte, 1) || wait(NULL) < 0)
 		abort();
@@ -91,7 +91,7 @@ static void by_pipe(void)
 static void by_child(void)
 {
 	if (!fork())
-		execlp("sleep", "sleep", "3600", NULL);
+		execlp("sleep", "sleep", "600", NULL);
 	wait(NULL);
 }
 
@@ -101,7 +101,7 @@ static void by_signal(void)
 {
 	signal(SIGUSR1, ignore);
 	if (!fork()) {
-		sleep(HOUR);
+		sleep(SPAN);
 		_exit(kill(getppid(), SIGUSR1));
 	}
 	pause();
@@ -126,7 +126,7 @@ static void by_computing(void)
 
 static void by_alarm(void)
 {
-	alarm(HOUR);
+	alarm(SPAN);
 }
 
 #define WAY(name) {#name, by_##name}

@@ -3,13 +3,14 @@
 
 #include <limits.h>
 #include <sched.h>
+#include <spawn.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 
 enum { LONGEST_DEATH_MS = 10000 };
 
 static struct thread *child;  // between the two halves of a fork
-static bool children_stay_outside;
+static bool children_stay_outside, has_children_outside;
 
 // The channel's owner tells a process from a child that has only inherited the descriptor.
 static void take_channel(struct thread *thread)
@@ -78,12 +79,26 @@ PUBLIC pid_t vfork(void)
 	return fork();
 }
 
+// These run no fork handlers, so their children keep real time.
+#define SPAWNER(name)                                                                                        \
+	PUBLIC int name(pid_t *pid, const char *program, const posix_spawn_file_actions_t *actions,        \
+			const posix_spawnattr_t *attributes, char *const arguments[], char *const environment[]) \
+	{                                                                                                  \
+		has_children_outside = true;                                                               \
+		return REAL(name)(pid, program, actions, attributes, arguments, environment);              \
+	}
+
+SPAWNER(posix_spawn)
+SPAWNER(posix_spawnp)
+
 // The scheduler wakes a process when its child on the clock ends. Other children are looked for now and then.
 static void await_child(void)
 {
 	IN_LIBRARY;
-	self->flags |= AWAITS_OUTSIDER;
-	wait_once(after(10 * MILLISECOND));
+	bool looks = has_children_outside || self->flags & IS_TOOL;
+
+	self->flags |= looks ? AWAITS_OUTSIDER : 0;
+	wait_once(looks ? after(10 * MILLISECOND) : NEVER);
 	self->flags &= ~AWAITS_OUTSIDER;
 }
 

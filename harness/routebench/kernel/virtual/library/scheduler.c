@@ -378,7 +378,7 @@ static enum escape look_at(const struct thread *thread, struct vigil *vigil)
 		return 0;
 	if (!vigil->looks++)
 		vigil->first_cpu = real_time(cpu_clock);
-	if (thread->flags & IS_TOOL)
+	if (!thread->process->parent)  // the lab, which may wait for things outside it
 		return 0;
 	if ((vigil->asleep += !has_state(thread->process->pid, "RD")) >= LOOKS_AT_A_SLEEPER)
 		return BLOCKED;

@@ -123,7 +123,6 @@ def test_what_no_template_reads_is_recorded(tmp_path):
         ({"files": {"/etc/a": "{{ settings.helo }}"}}, {}, "there is no setting 'helo'"),
         ({"files": {"/etc/a": "{{ name.__class__ }}"}}, {}, "unsafe"),
         ({"command": ["./absent"]}, {}, "there is no program"),
-        ({}, {"clock": "virtual"}, "real time only"),
         ({"reads": "absent"}, {}, "reads: there is no"),
         ({}, {"routers": {"r1": {"externals": 1}}}, "has externals"),
         ({}, {"events": [{"at": "1s", "link": ["r1", "r2"], "do": "set", "cost": 2}]}, "cannot change a"),

@@ -172,8 +172,6 @@ def check_description(
         raise SettingError(place, f"{name} needs a kernel; use --backend netns")
     if spec.speedup != 1:
         raise SettingError(("speedup",), f"{name} runs in real time only; use --speedup 1")
-    if spec.clock != "real":  # nothing tells us how an unknown program reads the time
-        raise SettingError(("clock",), f"{name} runs in real time only; use --clock real")
 
 
 def protocols_of(scenario: Scenario, point: Point) -> list[str]:

@@ -40,7 +40,8 @@ class OwnFleet:
         programs = {node.program: _KINDS[node.program].programs_of(node)[0] for node in _nodes(plan)}
         self.versions = {str(name): _KINDS[name].installed().version(each) for name, each in programs.items()}
         self.mechanisms: dict[str, Any] = {
-            "start": "FRR runs beforehand, and is given its configuration; BIRD starts with its own",
+            "start": "FRR runs beforehand, and is given its configuration; BIRD starts with its own"
+            + ("; so does vtysh, which loads FRR's" if plan.clock == "virtual" else ""),
             "daemons": {node.name: list(node.daemons or [node.program]) for node in _nodes(plan)},
         }
         self.warnings: list[str] = []

@@ -1,7 +1,8 @@
 """FRR with a lab's own configuration.
 
 vtysh knows which daemon takes each line, so it loads them, as at FRR's own start. It starts early and waits
-at a pipe: its own start-up is then no part of a measurement.
+at a pipe: its own start-up is then no part of a measurement. The virtual clock cannot see that wait, so
+there it starts at the release.
 """
 
 import errno
@@ -22,6 +23,7 @@ from routebench.routers.frr.daemon import MGMTD_DIALECT, FrrDaemon, behind_mgmtd
 from routebench.routers.own.daemon import OwnDaemon
 from routebench.routers.peer.daemon import Job
 from routebench.routers.peer.messages import LogReader
+from routebench.routers.process import clock_environment
 
 _PIPE, _ANSWERS = "/run/frr/frr.conf", "/run/frr/vtysh.out"
 _PIPE_BYTES = 1 << 20
@@ -72,7 +74,11 @@ class OwnFrr(OwnDaemon):
         self.sandbox.write("/etc/frr/vtysh.conf", "username root nopassword\n")
         for name in (*self.node.daemons, "mgmtd"):  # each complains if its own is missing
             self.sandbox.write(f"/etc/frr/{name}.conf", "")
-        os.mkfifo(self.sandbox.path(_PIPE))
+        self._held = not clock_environment()
+        if self._held:
+            os.mkfifo(self.sandbox.path(_PIPE))
+        else:
+            self.sandbox.write(_PIPE, self.text())
 
     @staticmethod
     def programs_of(node: OwnNode) -> list[str]:
@@ -117,30 +123,36 @@ class OwnFrr(OwnDaemon):
         while waiting:
             waiting -= set((yield from self._asking("mgmtd", "show mgmt backend-adapter all")).split())
             yield
-        yield from self._holding_vtysh()
+        if self._held:
+            yield from self._holding_vtysh()
 
-    def _holding_vtysh(self) -> Job:
+    def _start_vtysh(self) -> "subprocess.Popen[bytes]":
         answers = self.sandbox.path(_ANSWERS)
         answers.unlink(missing_ok=True)
         one_reader = ["--no-fork"] if self._has_mgmtd else []
         self._vtysh = self.sandbox.spawn(
             [self.installation.program("vtysh"), *one_reader, "-f", _PIPE], answers
         )
+        return self._vtysh
+
+    def _holding_vtysh(self) -> Job:
+        vtysh = self._start_vtysh()
         while self._pipe is None:
             try:
                 self._pipe = os.open(self.sandbox.path(_PIPE), os.O_WRONLY | os.O_NONBLOCK)
             except OSError as error:
                 if error.errno != errno.ENXIO:  # no reader yet
                     raise
-                if self._vtysh.poll() is not None:
-                    self.give_up(
-                        f"vtysh ended early: {' '.join(answers.read_text(errors='replace').split())}"
-                    )
+                if vtysh.poll() is not None:
+                    self.give_up(f"vtysh ended early: {' '.join(self._answers().split())}")
                 yield
         with suppress(PermissionError):
             fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
-    def releasing(self) -> Job:
+    def _answers(self) -> str:
+        return self.sandbox.path(_ANSWERS).read_text(errors="replace")
+
+    def _feeding_vtysh(self) -> Job:
         assert self._vtysh and self._pipe is not None
         unsent = bytearray(self.text().encode() or b"!\n")
         while self._vtysh.poll() is None and (
@@ -150,9 +162,14 @@ class OwnFrr(OwnDaemon):
                 del unsent[: os.write(self._pipe, unsent)]
             yield
         self._close_pipe()
-        while self._vtysh.poll() is None:
+
+    def releasing(self) -> Job:
+        vtysh = self._vtysh if self._held and self._vtysh else self._start_vtysh()
+        if self._held:
+            yield from self._feeding_vtysh()
+        while vtysh.poll() is None:
             yield
-        self._report(self._vtysh.returncode, self.sandbox.path(_ANSWERS).read_text(errors="replace"))
+        self._report(vtysh.returncode, self._answers())
         for interface in self._costs:
             yield from self.changing_cost(interface)
 

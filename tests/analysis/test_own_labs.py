@@ -1,5 +1,7 @@
 """Labs with their own addresses, hosts and policies."""
 
+import pytest
+
 from tests.analysis.script import Script
 
 
@@ -41,6 +43,33 @@ def test_a_pair_that_delivered_must_go_on_delivering(tmp_path):
     metrics = script.measure()
     # a and x lose b and y. b loses x, and y loses x; neither ever reached a's loopback.
     assert (metrics.status, metrics.outage_s, metrics.pairs_hit, metrics.lost_pair_s) == ("ok", 2, 6, 12)
+
+
+def without_a_route(path, router, far, **fields):
+    """`router` reached y through `far`, until their link goes down."""
+    script = lab(path, **fields)
+    script.route(30, "c", "10.0.2.0/24", "b")
+    script.link(50, "".join(sorted(router + far)), "down")
+    return script
+
+
+def test_bgp_may_leave_a_router_with_no_hosts_without_a_route(tmp_path):
+    script = without_a_route(tmp_path, "c", "b", bgp=True)
+    assert script.measure().status == "unsettled"  # its route still leads over the dead link
+    script.route(52, "c", "10.0.2.0/24")
+    metrics = script.measure()
+    assert metrics.status == "ok" and "c was left with no route to" in metrics.warnings[1]
+    script.link(60, "bc", "up")
+    assert script.measure().status == "unsettled"  # the fault is over, so the pair counts again
+
+
+@pytest.mark.parametrize(("router", "bgp"), [("c", False), ("a", True)])
+def test_neither_an_igp_nor_a_hosts_router_may_be_left_so(tmp_path, router, bgp):
+    script = without_a_route(tmp_path, router, "b", bgp=bgp)
+    script.route(52, router, "10.0.2.0/24")
+    script.route(52, "b", "10.0.0.0/24", "c" if router == "a" else "a")
+    script.route(52, "c", "10.0.0.0/24", "a")
+    assert script.measure().status == "unsettled"
 
 
 def test_a_lab_in_which_nothing_delivers_is_unsettled(tmp_path):

@@ -61,6 +61,7 @@ def test_a_live_kathara_lab_resolves_names_and_mends_after_each_fault(tmp_path):
             return lab.exec("pc1", "ping -c 1 -W 0.3 pc2").returncode == 0
 
         wait_for(reaches)
+        assert "LOWER_UP" in lab.exec("r1", "ip link show eth2").stdout  # on no link
         assert lab.routes("pc1")["pc2"] == ["r1"]
         assert any("10.0.3.0/24" in row["line"] for row in lab.show("r1", "routes"))
         for fault, cure in (

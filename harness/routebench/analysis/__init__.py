@@ -8,6 +8,7 @@ replay.py        measures a timeline, in one pass, with:
     routing_tables.py  every table, and the longest match in it
     paths.py           from where one destination is reached
   settling.py      which pairs count in a lab with its own configuration
+    policy.py          those that BGP leaves without a route while a fault lasts
   pairs.py         outage, loops, and the pairs of routers behind them
   activity.py      activities over the whole run
   attribution.py   which event owns each change, and whether it has finished, from:

@@ -4,7 +4,7 @@ A route change costs a look at that router, and at those whose delivery it chang
 rules, and tests/analysis/simple_judge.py a judge that applies them afresh at every instant.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -54,6 +54,8 @@ class Forwarding:
         self.paths = [Paths(neighbors) for _ in every]
         # settling.py adds `counted` for a lab with its own configuration.
         self._counted: list[int] = header.get("counted") or [-1] * len(every)
+        self._refused: dict[int, int] = {}  # by destination: the sources that policy.py leaves out just now
+        self._refused_later: deque[tuple[float, dict[int, int]]] = deque(header.get("refused", ()))
         self._forwards: dict[str, list[str]] | None = header.get("forwarding")  # families, by node
         self._summaries = set(header.get("summaries", ()))
         self._alike: defaultdict[tuple[Offer, ...], list[int]] = defaultdict(list)
@@ -82,6 +84,9 @@ class Forwarding:
     def apply(self, record: Record) -> bool:
         """Whether the record changed a route."""
         kind = record["kind"]
+        while self._refused_later and self._refused_later[0][0] <= record["t"]:
+            before, (_, self._refused) = self._refused, self._refused_later.popleft()
+            self._unjudged.update(before, self._refused)
         if kind == "route":
             return self._set_route(record["router"], record["prefix"], record["via"])
         if kind in CHANGES and self.network.is_changed_by(record):
@@ -207,6 +212,7 @@ class Forwarding:
         live = self.network.live
         for destination in self._unjudged:
             service, counted = self._services[destination], self._counted[destination]
+            counted &= ~self._refused.get(destination, 0)
             lost = service.sources & counted & ~self.paths[destination].delivering
             _keep(self._lost, destination, lost)
             _keep(self._lost_once_settled, destination, lost & service.settled_sources)
@@ -231,6 +237,11 @@ class Forwarding:
         """An outage that is not just a router's own start-up."""
         self._judge()
         return bool(self._lost_once_settled)
+
+    def lost(self) -> dict[int, int]:
+        """By destination, the sources that it is not delivered from."""
+        self._judge()
+        return dict(self._lost)
 
     def take_news(self) -> set[int]:
         """The destinations whose paths or sources may have changed since the last call."""

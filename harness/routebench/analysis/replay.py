@@ -12,6 +12,7 @@ from routebench.analysis.metrics import METRICS, Figure
 from routebench.analysis.network import CHANGES
 from routebench.analysis.packets import Packets
 from routebench.analysis.pairs import Losses
+from routebench.analysis.policy import policy_warning
 from routebench.analysis.settling import left_out, open_timeline
 from routebench.analysis.usage import Usage
 from routebench.record.reader import Record
@@ -222,7 +223,7 @@ class Replay:
             if not any_counts:
                 self._all_settled = False
                 return ["no node reached another when the lab first settled"]
-            metrics.warnings += [warning] if warning else []
+            metrics.warnings += filter(None, (warning, policy_warning(self._header, forwarding)))
         if not forwarding.verdict().correct:
             return [f"at the end {describe_faults(forwarding.faults())}", *self._header.get("obstacles", ())]
         if detour := self._attribution.detour_at_the_end():

@@ -5,10 +5,12 @@ first event is taken as settled, and so is the moment of that event, or the end.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from routebench.analysis.forwarding import Forwarding
 from routebench.analysis.network import CHANGES, members
+from routebench.analysis.policy import refused_by_policy
 from routebench.record.reader import Record, read_timeline
 
 
@@ -19,6 +21,8 @@ def open_timeline(path: Path) -> Iterator[Record]:
     if header.get("own"):
         again = read_timeline(path)
         header["counted"] = _delivering_once_settled(next(again), again)
+        if header.get("bgp") and header.get("hosts"):
+            header["refused"] = list(refused_by_policy(header, islice(read_timeline(path), 1, None)))
     yield header
     yield from records
 

@@ -57,11 +57,11 @@ class OwnSetup:
     def add_interfaces(self) -> None:
         with self._kernel() as kernel:
             for name, interface in self._node.interfaces.items():
-                if interface.dummy:  # a bridge with no ports does the same, and more kernels have it
-                    self._macs[name] = mac = interface.mac or addressing.mac(self._indexes[name])
-                    kernel.link(
-                        "add", ifname=name, index=self._indexes[name], kind="bridge", address=mac.hex(":")
-                    )
+                # A bridge with no ports does the same, and more kernels have it. Given a MAC address,
+                # it would lose its carrier.
+                if interface.dummy:
+                    self._macs[name] = addressing.mac(self._indexes[name])
+                    kernel.link("add", ifname=name, index=self._indexes[name], kind="bridge")
             for where, path, value in self._node.sysctls:
                 with self._trying(where, "this sysctl"):
                     sysctls.write(path, value)

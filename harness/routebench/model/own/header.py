@@ -35,6 +35,7 @@ def own_header(plan: Plan) -> dict[str, Any]:
             ]
             for node in nodes
         },
+        "bgp": any("bgp" in node.own.protocols for node in nodes if node.own),
         "hold_s": longest_hold_time(plan),
         "forming_s": max(node.own.start_s for node in nodes if node.own),
     }

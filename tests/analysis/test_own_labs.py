@@ -56,7 +56,7 @@ def without_a_route(path, router, far, **fields):
 def test_bgp_may_leave_a_router_with_no_hosts_without_a_route(tmp_path):
     script = without_a_route(tmp_path, "c", "b", bgp=True)
     assert script.measure().status == "unsettled"  # its route still leads over the dead link
-    script.route(52, "c", "10.0.2.0/24")
+    script.route(52, "c", "10.0.2.0/24", "")
     metrics = script.measure()
     assert metrics.status == "ok" and "c was left with no route to" in metrics.warnings[1]
     script.link(60, "bc", "up")
@@ -66,7 +66,7 @@ def test_bgp_may_leave_a_router_with_no_hosts_without_a_route(tmp_path):
 @pytest.mark.parametrize(("router", "bgp"), [("c", False), ("a", True)])
 def test_neither_an_igp_nor_a_hosts_router_may_be_left_so(tmp_path, router, bgp):
     script = without_a_route(tmp_path, router, "b", bgp=bgp)
-    script.route(52, router, "10.0.2.0/24")
+    script.route(52, router, "10.0.2.0/24", "")
     script.route(52, "b", "10.0.0.0/24", "c" if router == "a" else "a")
     script.route(52, "c", "10.0.0.0/24", "a")
     assert script.measure().status == "unsettled"

@@ -64,8 +64,8 @@ def policy_warning(header: Record, forwarding: Forwarding) -> str | None:
         for number, sources in refused.items():
             source, count = next(iter(members(sources))), sum(each.bit_count() for each in refused.values())
             return (
-                f"after the event at {round(began, 1):g}s {forwarding.network.names[source]} was left with no "
-                f"route to {forwarding.destinations.all[number].label}, as BGP may have it; {count} such "
+                f"after the event at {round(began, 1):g}s {forwarding.network.names[source]} was left with "
+                f"no route to {forwarding.destinations.all[number].label}, as BGP may have it; {count} such "
                 "pairs have a router with no hosts at one end, and are not judged while the fault lasts"
             )
     return None

@@ -1,13 +1,13 @@
 """Scenario time, from the one clock that every process of a lab reads."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from routebench.routers.base import Daemon
+from routebench.routers.base import Daemon, Host
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Timekeeper:
     disorder_s = 5.0  # how late a record may reach the timeline
     tending_s = inf  # between two looks at a daemon that loads, where housekeeping is too rare for that
 
-    def start(self) -> None:
+    def start(self, hosts: Iterable[Host]) -> None:
         """Before the lab's first child that keeps time."""
 
     def mechanisms(self) -> dict[str, Any]:

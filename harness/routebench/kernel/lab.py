@@ -88,7 +88,7 @@ class Lab:
         self._outcome.versions |= hosts.versions
         self._outcome.mechanisms |= _mechanisms(plan) | hosts.mechanisms
         self._network = Network(plan, hosts)
-        self._keeper.start()
+        self._keeper.start(node.host for node in self._network.routers.values())
         self._fabric = Fabric(plan, self._network, self._outcome.mechanisms)
         self._cleanup.callback(self._fabric.delays.close)
         self._network.wait_until_ready()

@@ -5,23 +5,26 @@ import fcntl
 import mmap
 import os
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from routebench.errors import LabError
 from routebench.kernel.clock import Clock, Timekeeper
 from routebench.kernel.health import Health
+from routebench.kernel.network import sysctls
 from routebench.kernel.sys import system, turns
 from routebench.model.plan import Plan
-from routebench.routers.base import Daemon
+from routebench.routers.base import Daemon, Host
 from routebench.routers.process import CLOCK_LIBRARY
 from routerd.linux.sys.ebpf import bpf
 from routerd.linux.sys.ebpf.programs import LAB_TIME_VARIABLE
 
 _MOST_SAMPLES, _LONGEST_SAMPLE_S = 120, 10.0
 _KERNEL_WORK_S = 0.002  # real
+_WEEK_S = 7 * 86400
 _AUDIT_ATTEMPTS = 200
 _TOLERATED_TCP_LAG = 0.1
 _ESCAPES = {  # by `enum escape` in messages.h
@@ -56,6 +59,14 @@ def _choose_core() -> int:
             except OSError:
                 os.close(fd)
     return cores[os.urandom(1)[0] % len(cores)]
+
+
+def _stop_neighbors_ageing() -> None:
+    """A daemon may turn a permanent entry into one that the kernel's timers would probe: FRR does for BFD."""
+    for family in ("ipv4", "ipv6"):
+        for interface in Path("/proc/sys/net", family, "neigh").glob("*"):
+            sysctls.write(f"{family}/neigh/{interface.name}/base_reachable_time_ms", _WEEK_S * 1000)
+            sysctls.write(f"{family}/neigh/{interface.name}/gc_stale_time", _WEEK_S)
 
 
 def _share_time_with_ebpf() -> ctypes.c_int64 | None:
@@ -101,7 +112,10 @@ class VirtualTimekeeper(Timekeeper):
             os.dup2(library, fd)
         self._ebpf_time = _share_time_with_ebpf() if plan.protocol == "dopt" else None
 
-    def start(self) -> None:
+    def start(self, hosts: Iterable[Host]) -> None:
+        for host in hosts:
+            with system.inside(host.netns_fd):
+                _stop_neighbors_ageing()
         # One thread runs at a time, so a second core would only make each change of turn dearer.
         os.sched_setaffinity(0, [_choose_core()])
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # who is woken lets its waker finish

@@ -103,6 +103,24 @@ def test_an_overloaded_link_carries_its_rate(tmp_path, protocol):
     assert metrics.figures["adjacency_losses"] == 0
 
 
+def test_a_new_rate_takes_effect(tmp_path):
+    flow = {"from": "r1", "to": "r2", "rate": "400kbit", "size": 1000, "start": "20s", "stop": "40s"}
+    link = {"queue": {"length": 10, "unit": "packets"}, "control_priority": True, "rate": "1Mbit"}
+    scenario = {"topology": "line2", "link_defaults": link, "traffic": [flow], "duration": "45s"}
+    metrics, _, _ = valid_run(scenario | {"events": [on_link("30s", "set", rate="100kbit")]}, tmp_path)
+    assert metrics.figures["delivered_packets"] == pytest.approx(500 + 10 * 100_000 / 8 / 1014 + 10, abs=5)
+
+
+def test_a_lan_and_a_disabled_interface_come_back_with_no_stray_announcement(tmp_path):
+    links = [{"name": "lan", "ends": ["r1", "r2", "r3"]}, {"ends": ["r1", "r2"], "name": "pair"}]
+    steps = [("lan", {"do": "down"}), ("lan", {"do": "up"})]
+    steps += [("pair", {"do": "shutdown", "end": "r1"}), ("pair", {"do": "up"})]
+    events = [{"at": f"{100 * place}s", "link": link} | step for place, (link, step) in enumerate(steps, 1)]
+    scenario = {"topology": {"routers": ["r1", "r2", "r3"], "links": links}, "events": events}
+    metrics, _, _ = valid_run(scenario | {"duration": "20min"}, tmp_path)
+    assert 40 <= convergences(metrics)[1] < 60  # the wait before the election
+
+
 def test_a_capture_holds_virtual_times(tmp_path):
     _, _, folder = valid_run({"topology": "line2", "family": "ipv4"}, tmp_path, pcap=True)
     [path] = folder.rglob("*.pcap")

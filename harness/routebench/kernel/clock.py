@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from routebench.routers.base import Daemon, Host
+from routebench.kernel.network.wiring import Network
+from routebench.model.plan import LinkEvent
+from routebench.routers.base import Daemon
 
 
 @dataclass
@@ -33,7 +35,7 @@ class Timekeeper:
     disorder_s = 5.0  # how late a record may reach the timeline
     tending_s = inf  # between two looks at a daemon that loads, where housekeeping is too rare for that
 
-    def start(self, hosts: Iterable[Host]) -> None:
+    def start(self, network: Network) -> None:
         """Before the lab's first child that keeps time."""
 
     def mechanisms(self) -> dict[str, Any]:
@@ -43,8 +45,11 @@ class Timekeeper:
         """Around a wait for a later time. An `interruptible` one is also for something outside the lab."""
         return nullcontext()
 
-    def let_kernel_finish(self) -> None:
-        """After a change, part of which the kernel leaves to its workers."""
+    def let_kernel_finish_building(self) -> None:
+        """Before the schedule begins. The kernel leaves part of each change to its workers."""
+
+    def let_kernel_finish(self, events: Iterable[LinkEvent]) -> None:
+        """After these events."""
 
     def outside(self) -> AbstractContextManager[None]:
         """Around the start of a user's command, which keeps real time."""

@@ -88,7 +88,7 @@ class Lab:
         self._outcome.versions |= hosts.versions
         self._outcome.mechanisms |= _mechanisms(plan) | hosts.mechanisms
         self._network = Network(plan, hosts)
-        self._keeper.start(node.host for node in self._network.routers.values())
+        self._keeper.start(self._network)
         self._fabric = Fabric(plan, self._network, self._outcome.mechanisms)
         self._cleanup.callback(self._fabric.delays.close)
         self._network.wait_until_ready()
@@ -145,6 +145,7 @@ class Lab:
             self._cleanup.callback(self._traffic.close)
             self._outcome.mechanisms["traffic"] = self._traffic.mechanisms()
         self._load_daemons()
+        self._keeper.let_kernel_finish_building()
         meters = [supervisor.meter for supervisor in self._supervisors.values()]
         self._sampler = Sampler(meters, self._timeline, self._health)
         starts = [(router.start, router) for router in plan.routers if router.start <= plan.duration]
@@ -239,7 +240,7 @@ class Lab:
                     self._supervisors[entry.router].restart_periods()
                 else:
                     self._health.measure("event_lateness", self._apply(entry, due).after - due)
-        self._keeper.let_kernel_finish()
+        self._keeper.let_kernel_finish(each for each in entries if isinstance(each, LinkEvent))
         self._last_event = time.monotonic()
         if (
             time.monotonic() > self._housekeeping_due + _LONGEST_DEFERRAL_S
@@ -255,7 +256,7 @@ class Lab:
             supervisor.prepare_release()
         with system.urgently(_PRIORITY):
             self._apply(event, None)
-        self._keeper.let_kernel_finish()
+        self._keeper.let_kernel_finish([event] if isinstance(event, LinkEvent) else [])
         self._last_event = time.monotonic()
 
     def _load_now(self, supervisor: Supervisor) -> None:

@@ -213,7 +213,7 @@ class Fabric:
         for index, new in event.egress.items():
             port, old = self._plan.port[index], before[index]
             link = self._plan.links[port.link]
-            if (new.delay, new.jitter) != (old.delay, old.jitter):
+            if detour_settings(self._plan, new) != detour_settings(self._plan, old):
                 steps.append(Step(self.delays.prepare(port, new)))
             if requests := shaping.reshape(self._plan, link, self._as_it_is(port), old, new):
                 steps.append(self._router_request(port, requests, f"change the rate of {link.label}"))

@@ -6,6 +6,7 @@ that it uses. So idle time costs nothing, and waiting for a core counts for noth
 
 build.py       compiles the library, and says what a plan needs for it
 timekeeper.py  the lab's side: starts the scheduler, allows skipping, and checks the run
+workers.py     waits for what the kernel leaves to its workers
 library/
     messages.h     what a thread and the scheduler say to each other
     scheduler.c    the process that owns the time and grants the turns

@@ -8,24 +8,22 @@ import socket
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from routebench.errors import LabError
 from routebench.kernel.clock import Clock, Timekeeper
 from routebench.kernel.health import Health
-from routebench.kernel.network import sysctls
+from routebench.kernel.network.wiring import Network
 from routebench.kernel.sys import system, turns
-from routebench.model.plan import Plan
-from routebench.routers.base import Daemon, Host
+from routebench.kernel.virtual import workers
+from routebench.model.plan import LinkEvent, Plan
+from routebench.routers.base import Daemon
 from routebench.routers.process import CLOCK_LIBRARY
 from routerd.linux.sys.ebpf import bpf
 from routerd.linux.sys.ebpf.programs import LAB_TIME_VARIABLE
 
 _MOST_SAMPLES, _LONGEST_SAMPLE_S = 120, 10.0
-_KERNEL_WORK_S = 0.002  # real
-_WEEK_S = 7 * 86400
-_AUDIT_ATTEMPTS = 200
+_AUDIT_ATTEMPTS = 1000
 _TOLERATED_TCP_LAG = 0.1
 _ESCAPES = {  # by `enum escape` in messages.h
     1: "waits where the clock cannot see it, as a static program or one in Go does",
@@ -61,14 +59,6 @@ def _choose_core() -> int:
     return cores[os.urandom(1)[0] % len(cores)]
 
 
-def _stop_neighbors_ageing() -> None:
-    """A daemon may turn a permanent entry into one that the kernel's timers would probe: FRR does for BFD."""
-    for family in ("ipv4", "ipv6"):
-        for interface in Path("/proc/sys/net", family, "neigh").glob("*"):
-            sysctls.write(f"{family}/neigh/{interface.name}/base_reachable_time_ms", _WEEK_S * 1000)
-            sysctls.write(f"{family}/neigh/{interface.name}/gc_stale_time", _WEEK_S)
-
-
 def _share_time_with_ebpf() -> ctypes.c_int64 | None:
     """Where the scheduler must write the time for dopt's data path. None if this user can load none."""
     try:
@@ -88,7 +78,7 @@ def _has_threads_outside(pid: int) -> bool:
                 return False
         except OSError:
             return False
-        turns.stand_still(5 * _KERNEL_WORK_S)
+        turns.stand_still(workers.PAUSE_S)
     return True
 
 
@@ -101,6 +91,7 @@ class VirtualTimekeeper(Timekeeper):
         # Housekeeping takes no time here, but the real time that it costs would limit the speed.
         self.housekeeping_s = self.sample_s = min(max(plan.duration // _MOST_SAMPLES, 1.0), _LONGEST_SAMPLE_S)
         self.disorder_s += 2 * self.housekeeping_s
+        self._links = plan.links
         self._clock = clock
         self._health = health
         self._figures = _Figures.from_buffer(mmap.mmap(-1, mmap.PAGESIZE))
@@ -112,10 +103,9 @@ class VirtualTimekeeper(Timekeeper):
             os.dup2(library, fd)
         self._ebpf_time = _share_time_with_ebpf() if plan.protocol == "dopt" else None
 
-    def start(self, hosts: Iterable[Host]) -> None:
-        for host in hosts:
-            with system.inside(host.netns_fd):
-                _stop_neighbors_ageing()
+    def start(self, network: Network) -> None:
+        self._network = network
+        workers.stop_neighbors_ageing(network)
         # One thread runs at a time, so a second core would only make each change of turn dearer.
         os.sched_setaffinity(0, [_choose_core()])
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # who is woken lets its waker finish
@@ -140,8 +130,13 @@ class VirtualTimekeeper(Timekeeper):
         finally:
             self._figures.may_skip = False
 
-    def let_kernel_finish(self) -> None:
-        turns.stand_still(_KERNEL_WORK_S)
+    def let_kernel_finish_building(self) -> None:
+        workers.announce_all_carriers(self._network)
+        turns.stand_still(workers.PAUSE_S)
+
+    def let_kernel_finish(self, events: Iterable[LinkEvent]) -> None:
+        if links := [self._links[link] for event in events for link in event.links]:
+            workers.finish_changes(self._network, links)
 
     @contextmanager
     def outside(self) -> Iterator[None]:

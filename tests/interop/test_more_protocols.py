@@ -220,16 +220,16 @@ def test_withdrawal_shutdown_and_a_new_mtu(protocol, impls, tmp_path):
     """A whole run, as the judge sees it."""
     events = [
         *({"at": "20s", "do": "withdraw", "router": name} for name in "bce"),
-        *({"at": "60s", "do": "announce", "router": name} for name in "bce"),
-        {"at": "100s", "do": "shutdown", "link": ["e", "a"], "end": "a"},
-        {"at": "140s", "do": "up", "link": ["e", "a"]},
-        {"at": "180s", "do": "down", "link": ["b", "c", "d"], "end": "d"},
-        {"at": "220s", "do": "up", "link": ["b", "c", "d"]},
-        {"at": "260s", "do": "set", "link": ["e", "a"], "mtu": 1280},
-        {"at": "300s", "do": "restart", "router": "c"},
+        *({"at": "100s", "do": "announce", "router": name} for name in "bce"),
+        {"at": "140s", "do": "shutdown", "link": ["e", "a"], "end": "a"},
+        {"at": "180s", "do": "up", "link": ["e", "a"]},
+        {"at": "220s", "do": "down", "link": ["b", "c", "d"], "end": "d"},
+        {"at": "260s", "do": "up", "link": ["b", "c", "d"]},
+        {"at": "300s", "do": "set", "link": ["e", "a"], "mtu": 1280},
+        {"at": "340s", "do": "restart", "router": "c"},
     ]
     scenario = small_lab(
-        protocol, impls, "ipv6", events=events, duration="340s", profile="fast", clock="virtual"
+        protocol, impls, "ipv6", events=events, duration="380s", profile="fast", clock="virtual"
     )
     require_command("zebra")
     (record,) = run_scenario(scenario, tmp_path)

@@ -71,7 +71,7 @@ def _start_server(request: control.Message) -> control.Message:
 def up(
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="A scenario or topology: a file or a name.")],
     name: Annotated[str | None, Option(metavar="LAB", help="Default: the scenario's.")] = None,
-    protocol: Annotated[str | None, Option(metavar="P", help="rip, ospf, eigrp or dopt.")] = None,
+    protocol: Annotated[str | None, Option(metavar="P", help="One of those that `run` takes.")] = None,
     impl: Annotated[str | None, Option(metavar="I", help=IMPL_HELP)] = None,
     allow_commands: AllowCommandsFlag = False,
     own_configs: OwnConfigsFlag = False,

@@ -155,6 +155,8 @@ class Router:
         if context.fib.pending and (changes := context.fib.take_changes()):
             outputs.append(Note("computed", {"routes": len(changes)}))
             outputs.extend(changes)
+        if context.fib.selected:
+            outputs.extend(context.fib.take_selected())
         return outputs
 
     def show(self, now: float, topic: str) -> list[Row] | None:

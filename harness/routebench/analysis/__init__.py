@@ -6,6 +6,7 @@ replay.py        measures a timeline, in one pass, with:
     network.py         the true state of links, ports and routers
     destinations.py    what the network offers
     routing_tables.py  every table, and the longest match in it
+    steering.py        through repair tunnels and routes by incoming link
     paths.py           from where one destination is reached
   settling.py      which pairs count in a lab with its own configuration
     policy.py          those that BGP leaves without a route while a fault lasts

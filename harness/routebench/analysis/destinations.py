@@ -7,7 +7,7 @@ if the route's prefix covers all of it.
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import ip_interface
 from socket import AF_INET, AF_INET6, inet_pton
 from typing import NamedTuple
@@ -38,6 +38,7 @@ class Destination:
     label: str
     owner: str | None  # None for an external, which belongs to no pair of routers
     offers: tuple[Offer, ...]  # its own, then those of the externals that cover it, longest first
+    tos: int = 0  # the marking of the packets; each type of service makes a destination of its own
 
 
 def _owned(prefix: Prefix, label: str, owner: str, link: int | None = None) -> Destination:
@@ -88,6 +89,11 @@ def _planned(header: Record) -> list[Destination]:
 class Destinations:
     def __init__(self, header: Record) -> None:
         self.all = list(_own_addresses(header)) if header.get("own") else _planned(header)
+        self.all += [
+            replace(each, label=f"{each.label} for {name}", tos=tos)
+            for name, tos in header.get("types_of_service", {}).items()
+            for each in self.all
+        ]
         self.owned_by: defaultdict[str, list[int]] = defaultdict(list)
         for number, destination in enumerate(self.all):
             if destination.owner is not None:

@@ -13,6 +13,7 @@ from routebench.analysis.destinations import Destinations, Offer
 from routebench.analysis.network import CHANGES, Network, members
 from routebench.analysis.paths import ARRIVED, NO_ROUTE, NOWHERE, Paths
 from routebench.analysis.routing_tables import RoutingTables, Via
+from routebench.analysis.steering import Steering
 from routebench.record.reader import Record
 
 
@@ -52,6 +53,11 @@ class Forwarding:
             for name in network.names
         ]
         self.paths = [Paths(neighbors) for _ in every]
+        self._senders = neighbors
+        endpoints = {each.label: number for number, each in enumerate(every) if each.label in self.loopbacks}
+        self.steering = Steering(network, self.routing, endpoints)
+        self._may_steer = self._steered_is_stale = False
+        self._steered: set[tuple[str, int]] = set()  # the nodes and destinations that `steering` follows
         # settling.py adds `counted` for a lab with its own configuration.
         self._counted: list[int] = header.get("counted") or [-1] * len(every)
         self._refused: dict[int, int] = {}  # by destination: the sources that policy.py leaves out just now
@@ -88,7 +94,12 @@ class Forwarding:
             before, (_, self._refused) = self._refused, self._refused_later.popleft()
             self._unjudged.update(before, self._refused)
         if kind == "route":
-            return self._set_route(record["router"], record["prefix"], record["via"])
+            return self._set_route(
+                record["router"], record["prefix"], record["via"], record.get("release", 0)
+            )
+        if kind == "selected_route":
+            # Routes that wait for a repair to use them are no part of a convergence.
+            return self._set_selected_route(record) and record["by"] == "tos"
         if kind in CHANGES and self.network.is_changed_by(record):
             self._change_network(record)
         return False
@@ -102,14 +113,30 @@ class Forwarding:
     def starting_up(self) -> bool:
         return self._settled != self.network.started
 
-    def _set_route(self, name: str, prefix: str, branches: list[list[object]]) -> bool:
-        if self.router_state[name] == "failed" or not self.routing.set(name, prefix, branches):
+    def _set_route(self, name: str, prefix: str, branches: list[list[object]], release: int = 0) -> bool:
+        if self.router_state[name] == "failed" or not self.routing.set(name, prefix, branches, release):
             return False
+        self._steered_is_stale = True
+        if branches and branches[0][0] is None and branches[0][1]:  # a tunnel
+            self._may_steer = True
         for destination in self.routing.served_by(prefix):
             self._follow(name, destination)
         return True
 
+    def _set_selected_route(self, record: Record) -> bool:
+        name, by = record["router"], record["by"]
+        if self.router_state[name] == "failed" or not self.routing.set_selected(record):
+            return False
+        self._steered_is_stale = True
+        self._may_steer |= by == "link"
+        affected = self.network.ends[record["value"]] if by == "link" else [name] if by == "tos" else []
+        for destination in self.routing.served_by(record["prefix"]):
+            for near in affected:
+                self._follow(near, destination)
+        return True
+
     def _change_network(self, record: Record) -> None:
+        self._steered_is_stale = True
         network = self.network
         network.apply(record)
         self._network_changed = True
@@ -141,6 +168,8 @@ class Forwarding:
             onward = ARRIVED
         elif not via:
             onward = NO_ROUTE
+        elif self._may_steer and self.steering.applies(via, destination):
+            onward = self._steer(name, destination)
         elif (known := self._onward[name].get(via)) is not None:
             onward = known
         else:
@@ -155,6 +184,14 @@ class Forwarding:
         else:
             self._holders[destination] &= ~(1 << node)
         self._unjudged.add(destination)
+
+    def _steer(self, name: str, destination: int) -> tuple[int, ...]:
+        self._steered.add((name, destination))
+        node, onward = self.network.number[name], self.steering.follow(name, destination).onward
+        for far in onward:
+            if far != NOWHERE and node not in self._senders[far]:
+                self._senders[far].append(node)
+        return onward
 
     def _without_dead_ends(self, onward: tuple[int, ...], destination: int) -> tuple[int, ...]:
         """A host, or a router that does not forward the family, takes only what is meant for it."""
@@ -209,6 +246,11 @@ class Forwarding:
         if self._network_changed:
             self._network_changed = False
             self._serve_again()
+        if self._steered_is_stale and self._steered:  # a change anywhere on their way bears on them
+            steered, self._steered = self._steered, set()
+            for name, destination in sorted(steered):
+                self._follow(name, destination)
+        self._steered_is_stale = False
         live = self.network.live
         for destination in self._unjudged:
             service, counted = self._services[destination], self._counted[destination]

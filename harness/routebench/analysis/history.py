@@ -61,7 +61,7 @@ def _instants(path: Path, see: Callable[[Record, bool], object]) -> Iterator[tup
         changed = False
         for record in group:
             route_changed = t <= header["duration"] and forwarding.apply(record)
-            changed |= route_changed or record["kind"] in _HAPPENINGS
+            changed |= route_changed or record["kind"] in (*_HAPPENINGS, "selected_route")
             if record["kind"] == "router" and record["state"] == "running":
                 not_started.discard(record["router"])
             see(record, route_changed)

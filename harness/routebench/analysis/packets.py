@@ -9,8 +9,10 @@ from operator import itemgetter
 from typing import Literal
 
 from routebench.analysis.forwarding import Forwarding
+from routebench.analysis.paths import NOWHERE
 from routebench.record.reader import Record
 from routerd.core.address import Prefix
+from routerd.core.messages import TUNNEL_OVERHEAD
 
 Span = tuple[float, float]
 
@@ -43,7 +45,7 @@ class Packets:
     def __init__(self, header: Record, forwarding: Forwarding) -> None:
         self._header, self._forwarding = header, forwarding
         every = forwarding.destinations.all
-        by_prefix = {each.prefix: number for number, each in enumerate(every) if each.owner}
+        by_prefix = {each.prefix: number for number, each in enumerate(every) if each.owner and not each.tos}
         self._flows = []
         for flow in header["flows"]:
             text = flow.get("address") or header.get("stations", {}).get(flow.get("to"))
@@ -85,19 +87,23 @@ class Packets:
 
     def _causes(self, flow: _Flow, destination: int) -> Iterator[str]:
         network, size = self._forwarding.network, flow.described["size"]
+        overhead = TUNNEL_OVERHEAD[len(self._forwarding.destinations.all[destination].prefix.network)]
         hops = {flow.described["from"]: 0}
         for near in (waiting := list(hops)):
             if near == flow.described["to"]:
                 continue
-            for link, far in self._forwarding.routing.match(near, destination)[1]:
-                assert link is not None and far is not None  # it delivers
-                label, end = self._header["links"][link]["label"], network.ends[link][near]
-                if (mtu := min(end.mtu or size, network.ends[link][far].mtu or size)) < size:
-                    yield f"its {size} bytes do not fit the MTU of {mtu} on {label}"
+            stretch = self._forwarding.steering.follow(near, destination)
+            for link, sender, far, in_tunnel in stretch.links:
+                label, end = self._header["links"][link]["label"], network.ends[link][sender]
+                carried = size + overhead if in_tunnel else size
+                if (mtu := min(end.mtu or carried, network.ends[link][far].mtu or carried)) < carried:
+                    added = f" and a repair tunnel's {overhead}" if in_tunnel else ""
+                    yield f"its {size} bytes{added} do not fit the MTU of {mtu} on {label}"
                 if end.loss:
                     yield f"{label} loses {end.loss * 100:g}%"
                 if end.rate is not None:
                     yield f"the queue before the rate limit of {label} may overflow"
+            for far in (network.names[node] for node in stretch.onward if node != NOWHERE):
                 if far not in hops:
                     hops[far] = hops[near] + 1
                     waiting.append(far)

@@ -45,6 +45,8 @@ class Progress:
         network = self._network
         for name in self._live_routers():
             for link, far in self._forwarding.routing.branches_in_use(name):
+                if link is None and far:
+                    return f"{name} still has routes into a repair tunnel to {far}"
                 if link is not None and far and not (network.is_on(link, name) and network.is_on(link, far)):
                     return f"{name} still has routes through {far} on {self._header['links'][link]['label']}"
         return None

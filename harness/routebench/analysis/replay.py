@@ -92,6 +92,7 @@ class Replay:
         self._end: float | None = None
         self._correct = False
         self._routes_changed = self._network_changed = False  # at `_now`, and not yet judged
+        self._selected_changed = False
         self.route_changes: int = 0
 
     def take(self, record: Record) -> None:
@@ -112,6 +113,12 @@ class Replay:
         kind, now, attribution = record["kind"], self._now, self._attribution
         if kind == "route":
             attribution.route(now, record)
+            if self._forwarding.apply(record):
+                self._routes_changed = True
+                self.route_changes += 1
+                attribution.route_changed(now, record)
+        elif kind == "selected_route":
+            self._selected_changed = True
             if self._forwarding.apply(record):
                 self._routes_changed = True
                 self.route_changes += 1
@@ -160,8 +167,9 @@ class Replay:
         self._attribution.event(self._now, record)
 
     def _judge(self) -> None:
-        if not (self._routes_changed or self._network_changed):
+        if not (self._routes_changed or self._network_changed or self._selected_changed):
             return
+        self._selected_changed = False
         forwarding = self._forwarding
         # Routers that are due together start up together, though a kernel releases them one by one.
         none_is_late = next(iter(self._not_started.values()), inf) > self._latest_due + self._stagger_s

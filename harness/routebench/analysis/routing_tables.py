@@ -17,6 +17,9 @@ class RoutingTables:
         self._destinations = destinations
         self.of: dict[str, dict[str, Via]] = {name: {} for name in names}
         self.in_use: dict[str, Counter[Via]] = {name: Counter() for name in names}  # routes with each
+        # By node, then by what selects the table: see `TimelineWriter.selected_route`.
+        self._selected: dict[str, dict[tuple[str, int], dict[str, Via]]] = {name: {} for name in names}
+        self._releases: dict[tuple[str, str], int] = {}  # by node and prefix, of routes into a tunnel
         self._served: dict[str, list[int]] = {}  # by prefix: the destinations within it
         self._covering: list[list[tuple[int, str]]] = [[] for _ in destinations.all]  # minus length, prefix
         self._vias: dict[tuple[tuple[object, ...], ...], Via] = {}
@@ -40,17 +43,24 @@ class RoutingTables:
                 insort(self._covering[destination], (-prefix.length, text))
         return served
 
-    def set(self, name: str, prefix: str, branches: Sequence[Sequence[object]]) -> bool:
-        """Whether it changed the route. Only link and next hop count, so a change of weight is none."""
+    def _via(self, branches: Sequence[Sequence[object]]) -> Via:
         written = tuple(map(tuple, branches))
         via = self._vias.get(written)
         if via is None:
             distinct = sorted({branch[:2] for branch in written}, key=str)
             via = self._vias[written] = tuple(distinct)  # type: ignore[arg-type]
+        return via
+
+    def set(self, name: str, prefix: str, branches: Sequence[Sequence[object]], release: int = 0) -> bool:
+        """Whether it changed the route. Only link and next hop count, so a change of weight is none."""
+        via = self._via(branches)
+        redirected = bool(release or self._releases) and self._releases.pop((name, prefix), 0) != release
+        if release:
+            self._releases[name, prefix] = release
         table, in_use = self.of[name], self.in_use[name]
         old = table.get(prefix, ())
         if old == via:
-            return False
+            return redirected
         if old:
             in_use[old] -= 1
         if via:
@@ -60,7 +70,26 @@ class RoutingTables:
             del table[prefix]
         return True
 
+    def set_selected(self, record: Record) -> bool:
+        """Whether it changed the route."""
+        table = self._selected[record["router"]].setdefault((record["by"], record["value"]), {})
+        old, table[record["prefix"]] = table.get(record["prefix"], ()), self._via(record["via"])
+        return old != table[record["prefix"]]
+
+    def match_selected(self, name: str, by: str, value: int, destination: int) -> tuple[int, Via]:
+        if table := self._selected[name].get((by, value)):
+            for minus_length, text in self._covering[destination]:
+                if via := table.get(text):
+                    return -minus_length, via
+        return -1, ()
+
+    def release(self, name: str, destination: int) -> int:
+        """That of the longest match in the main table."""
+        text = next(text for _, text in self._covering[destination] if text in self.of[name])
+        return self._releases.get((name, text), 0)
+
     def clear(self, name: str) -> None:
+        self._selected[name].clear()
         self.of[name].clear()
         self.in_use[name].clear()
 
@@ -69,6 +98,9 @@ class RoutingTables:
 
     def match(self, name: str, destination: int) -> tuple[int, Via]:
         """The length and the branches of the longest match; -1 and none without a route."""
+        tos = self._destinations.all[destination].tos
+        if tos and (found := self.match_selected(name, "tos", tos, destination))[1]:
+            return found
         table = self.of[name]
         for minus_length, text in self._covering[destination]:
             via = table.get(text)

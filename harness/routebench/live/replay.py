@@ -12,7 +12,7 @@ from routebench.model.timeline_header import timeline_header
 from routebench.record.reader import read_timeline
 from routebench.record.timeline import TimelineWriter
 
-_CHANGES = ("route", "event", *CHANGES)
+_CHANGES = ("route", "selected_route", "event", *CHANGES)
 _KEPT = (*_CHANGES, "problem")  # the rest grows with time, and decides nothing about forwarding
 _KEPT_NOTES = ("neighbor_up", "neighbor_down")  # they tell a flap by chance from an event's work
 

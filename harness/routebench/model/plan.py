@@ -15,6 +15,7 @@ from routebench.model.description import Description
 from routebench.model.own.node import OWN, OwnNode
 from routerd.core.address import Address, Family, InterfaceAddress, Prefix
 from routerd.core.config import Profile, RouterConfig
+from routerd.core.messages import NextHop, Selector
 
 BackendName = Literal["netns", "mininet", "docker", "sim"]
 ClockName = Literal["real", "virtual"]
@@ -211,6 +212,18 @@ class Plan:
             for address in (*(each.address for each in port.addresses), port.link_local)
             if address
         }
+
+    def branch(self, hop: NextHop) -> tuple[int | None, str | None]:
+        """A next hop as the timeline writes it: its link and router. A tunnel has no link."""
+        if hop.is_tunnel:
+            owners = (router.name for router in self.routers if router.loopback.network == hop.gateway)
+            return None, next(owners, None)
+        far = self.neighbor(hop.interface, hop.gateway)
+        return (far.link, far.router) if far else (None, None)
+
+    def selected_by(self, selector: Selector) -> tuple[str, int]:
+        """A selector as the timeline writes it."""
+        return ("link", self.port[selector.value].link) if selector.by == "interface" else selector
 
     def neighbor(self, index: int, gateway: Address) -> Port | None:
         """The port that has the address `gateway` on the link of port `index`."""

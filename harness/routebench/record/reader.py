@@ -11,7 +11,7 @@ from routebench.record.timeline import TIMELINE_FORMAT
 
 Record = dict[str, Any]
 
-_DECIDES_FORWARDING = ("route", "link", "port", "router", "externals", "event")
+_DECIDES_FORWARDING = ("route", "selected_route", "link", "port", "router", "externals", "event")
 
 
 def _parse(path: Path) -> Iterator[Record]:

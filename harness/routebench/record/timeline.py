@@ -73,12 +73,21 @@ class TimelineWriter:
     def router(self, t: float, router: str, state: RouterState) -> None:
         self._write(t, "router", router=router, state=state)
 
-    def route(self, t: float, router: str, prefix: str, via: Iterable[Branch]) -> None:
+    def route(self, t: float, router: str, prefix: str, via: Iterable[Branch], release: int = 0) -> None:
         """All the branches that the kernel now uses for a prefix that is not connected; none if it is gone.
 
-        A discard route is `[(None, None)]`. The analysis ignores a record that changes nothing.
+        A discard route is `[(None, None)]`. The analysis ignores a record that changes nothing. A branch with
+        no link is a repair tunnel to that router, where `release` selects the table for what comes out.
         """
-        self._write(t, "route", router=router, prefix=prefix, via=list(via))
+        directed = {"release": release} if release else {}
+        self._write(t, "route", router=router, prefix=prefix, via=list(via), **directed)
+
+    def selected_route(
+        self, t: float, router: str, by: str, value: int, prefix: str, via: Iterable[Branch]
+    ) -> None:
+        """As `route`, in a table for the packets that left a `tunnel` with this release, came in by this
+        `link`, or bear this `tos` byte. The tables are tried in that order, before the main one."""
+        self._write(t, "selected_route", router=router, by=by, value=value, prefix=prefix, via=list(via))
 
     def note(self, t: float, router: str, name: str, fields: dict[str, Any]) -> None:
         """A router's own account of itself. No forwarding metric depends on it."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from routerd.core.address import Prefix
-from routerd.core.messages import NextHop, RouteChange
+from routerd.core.messages import NextHop, RouteChange, SelectedRoutes, Selector
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,20 @@ class Fib:
         self.installed: dict[Prefix, tuple[NextHop, ...]] = {}
         self.pending: dict[Prefix, tuple[NextHop, ...]] = {}
         self._inherited: dict[Prefix, None] = {}
+        self.selected: dict[Selector, Fib] = {}
+
+    def table(self, selector: Selector) -> "Fib":
+        """A table beside this one. It is not inherited over a restart."""
+        if selector not in self.selected:
+            self.selected[selector] = Fib(self._settings)
+        return self.selected[selector]
+
+    def take_selected(self) -> list[SelectedRoutes]:
+        return [
+            SelectedRoutes(selector, changes)
+            for selector, table in self.selected.items()
+            if table.pending and (changes := table.take_changes())
+        ]
 
     def set(self, prefix: Prefix, next_hops: Iterable[NextHop]) -> None:
         """No next hop withdraws the route. Setting what is already installed costs the kernel nothing."""
@@ -47,6 +61,8 @@ class Fib:
 
     def withdraw_all(self) -> None:
         self.pending = dict.fromkeys(self.installed, ())
+        for table in self.selected.values():
+            table.withdraw_all()
 
     def take_changes(self) -> list[RouteChange]:
         installed = self.installed

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from routerd.core.address import Address, Prefix
 
@@ -38,16 +38,48 @@ class Packet:
 
 
 class NextHop(NamedTuple):
-    interface: int
+    interface: int  # negative for a repair tunnel
     gateway: Address
 
+    @classmethod
+    def tunnel(cls, endpoint: Address, release: int = 0) -> "NextHop":
+        """Carry the packet to the router that has this address. There, `Selector("tunnel", release)` takes
+        it, unless `release` is 0."""
+        return cls(~release, endpoint)
 
+    @property
+    def is_tunnel(self) -> bool:
+        return self.interface < 0
+
+    @property
+    def release(self) -> int:
+        return ~self.interface if self.is_tunnel else 0
+
+
+TUNNEL_OVERHEAD = {4: 36, 16: 56}  # bytes of IP, UDP and VXLAN-GPE, by the size of an address
 DISCARD = NextHop(0, b"")  # as a route's only next hop: drop the packets, as for an area range
 
 
 class RouteChange(NamedTuple):
     prefix: Prefix
     next_hops: tuple[NextHop, ...]  # sorted; empty withdraws the route
+
+
+SelectedBy = Literal["tunnel", "interface", "tos"]
+
+
+class Selector(NamedTuple):
+    """The packets that a table beside the main one is for: those that left a tunnel with this release, came
+    in by this interface, or bear this type-of-service byte. The tables are tried in that order, and the main
+    one last. The first with any route for the packet decides, however short its prefix."""
+
+    by: SelectedBy
+    value: int
+
+
+class SelectedRoutes(NamedTuple):
+    selector: Selector
+    changes: list[RouteChange]
 
 
 class DataHeader(NamedTuple):
@@ -81,7 +113,7 @@ class Note(NamedTuple):
     fields: dict[str, Any]  # JSON values
 
 
-Output = Packet | RouteChange | DataHeader | Offload | Note
+Output = Packet | RouteChange | SelectedRoutes | DataHeader | Offload | Note
 
 
 class MalformedPacket(ValueError):

@@ -13,6 +13,7 @@ sockets.py     the usual transport: raw IP or UDP, with one socket an interface
 kernel.py      follows the kernel's interfaces, and keeps its table as the router wants it
 links.py       the configured interfaces, as the kernel has them
 routes.py      writes the kernel's forwarding table
+rules.py       sends chosen packets to the tables beside the main one
 bfd/           BFD's echoes, and its periodic packets, which are kept off the loop
 dopt/          dopt's transport, which drives the eBPF programs of sys/ebpf/
 datapath_build.py  the command that compiles those programs ahead of time

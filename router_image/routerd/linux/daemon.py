@@ -18,7 +18,7 @@ from routerd.core.config import RouterConfig
 from routerd.core.engine import Row
 from routerd.core.errors import StartError
 from routerd.core.interface import Interface
-from routerd.core.messages import Channel, DataHeader, Note, Offload, Packet, RouteChange
+from routerd.core.messages import Channel, DataHeader, Note, Offload, Packet, RouteChange, SelectedRoutes
 from routerd.linux.kernel import Kernel
 from routerd.linux.poller import Poller
 from routerd.linux.sockets import READS_A_TURN, Sockets
@@ -66,6 +66,7 @@ class Daemon:
         if self.router.engine.has_alternates:
             self.poller.hurry(self.kernel.listener.fileno())
         self.kernel.read_interfaces()
+        self.kernel.remove_selected()
 
     def _open_transport(self, channel: Channel) -> Transport:
         if channel.ip_protocol == socket.IPPROTO_DSTOPTS:
@@ -143,6 +144,7 @@ class Daemon:
         while not (self._stopping and (self.router.finished or not self.released)):
             self.turn()
         self._carry_out_outputs()
+        self.kernel.remove_selected()
         for transport in self._transports.values():
             transport.close()
         return self.router.saved_state() if self.released else None
@@ -261,6 +263,7 @@ class Daemon:
             return
         now = self.now()
         routes: list[RouteChange] = []
+        selected: list[SelectedRoutes] = []
         packets: list[Packet] = []
         for output in outputs:
             if isinstance(output, Packet):
@@ -270,6 +273,8 @@ class Daemon:
                     packets.append(output)
             elif isinstance(output, RouteChange):
                 routes.append(output)
+            elif isinstance(output, SelectedRoutes):
+                selected.append(output)
             elif isinstance(output, Note):
                 self._journal.note(now, output.name, output.fields)
             elif isinstance(output, DataHeader):
@@ -282,6 +287,8 @@ class Daemon:
         if routes:
             self.kernel.write(routes)
             self._journal.note(self.now(), "installed", {"routes": len(routes)})
+        for table in selected:
+            self.kernel.write_selected(*table)
         for packet in packets:
             self._send(packet)
 

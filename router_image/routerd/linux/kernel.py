@@ -9,10 +9,11 @@ from math import inf
 from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.interface import Interface
-from routerd.core.messages import DISCARD, NextHop, RouteChange
+from routerd.core.messages import DISCARD, NextHop, RouteChange, Selector
 from routerd.linux.links import Links
 from routerd.linux.routes import KernelRoutes, is_ours
-from routerd.linux.sys import netlink
+from routerd.linux.rules import Rules
+from routerd.linux.sys import netlink, tables
 from routerd.linux.sys.socketfilter import ACCEPT, JUMP_IF_EQUAL, LOAD_HALF, LOAD_WORD, REJECT, attach_filter
 
 _FIRST_RETRY, _LAST_RETRY = 0.01, 5.0  # real seconds
@@ -34,6 +35,9 @@ class Kernel:
         self.links = Links(config)
         self.routes = KernelRoutes(config.family)
         self._asker = netlink.Netlink()
+        self._rules = Rules(config.family, self._asker)
+        self._selected: dict[Selector, dict[Prefix, tuple[NextHop, ...]]] = {}
+        self._doubtful_tables: dict[Selector, int] = {}  # as `_doubtful`, but written again whole
         self.listener = netlink.Netlink(
             netlink.LINK_GROUP | netlink.ADDRESS_GROUP[config.family] | netlink.ROUTE_GROUP[config.family]
         )
@@ -77,6 +81,10 @@ class Kernel:
                     for prefix, hops in self._wanted.items()
                     if any(hop.interface == interface.index for hop in hops)
                 )
+                for selector, routes in self._selected.items():
+                    if any(hop.interface == interface.index for hops in routes.values() for hop in hops):
+                        self._doubtful_tables.setdefault(selector, 0)
+                        self.repair_at = min(self.repair_at, time.monotonic() + _FIRST_RETRY)
 
     def _schedule_rewrite(self, prefixes: Iterable[Prefix]) -> None:
         for prefix in prefixes:
@@ -91,23 +99,53 @@ class Kernel:
                 if prefix not in refused:
                     self._doubtful.pop(prefix, None)
         for prefix, error in refused.items():
-            refusals = self._doubtful[prefix] = self._doubtful.get(prefix, 0) + 1
-            if refusals == _REFUSALS_TOLERATED + 1:
-                self._on_fault(f"the kernel refuses the route to {prefix}: {os.strerror(error)}")
-            delay = min(_FIRST_RETRY * 2 ** min(refusals - 1, 10), _LAST_RETRY)
-            self.repair_at = min(self.repair_at, time.monotonic() + delay)
+            self._doubtful[prefix] = self._doubtful.get(prefix, 0) + 1
+            self._retry_later(f"the route to {prefix}", error, self._doubtful[prefix])
+
+    def _retry_later(self, what: str, error: int, refusals: int) -> None:
+        if refusals == _REFUSALS_TOLERATED + 1:
+            self._on_fault(f"the kernel refuses {what}: {os.strerror(error)}")
+        delay = min(_FIRST_RETRY * 2 ** min(refusals - 1, 10), _LAST_RETRY)
+        self.repair_at = min(self.repair_at, time.monotonic() + delay)
+
+    def write_selected(self, selector: Selector, changes: Sequence[RouteChange]) -> None:
+        self._selected.setdefault(selector, {}).update(changes)
+        self._write_table(selector, changes)
+
+    def _write_table(self, selector: Selector, changes: Sequence[RouteChange]) -> bool:
+        interface = self.links.interfaces.get(selector.value)
+        if selector.by == "interface" and interface is None:  # gone, so nothing comes in by it
+            return True
+        try:
+            self._rules.add(selector, interface.name if interface else "")
+            errors = list(self.routes.write(changes, tables.number_of(selector)).values())
+        except OSError as error:
+            errors = [error.errno or 0]
+        if errors:
+            refusals = self._doubtful_tables[selector] = self._doubtful_tables.get(selector, 0) + 1
+            self._retry_later(f"routes by {selector.by}", errors[0], refusals)
+        return not errors
+
+    def remove_selected(self) -> None:
+        self._selected.clear()
+        self._doubtful_tables.clear()
+        self._rules.remove_all(self.routes)
 
     def repair(self) -> None:
         """Write the doubtful routes again, without the hops whose link is down."""
         self.repair_at = inf
         usable = {index for index, interface in self.links.interfaces.items() if interface.up}
         usable.add(DISCARD.interface)
-        self.write(
-            [
-                RouteChange(prefix, tuple(h for h in self._wanted.get(prefix, ()) if h.interface in usable))
-                for prefix in self._doubtful
-            ]
-        )
+
+        def over_live_links(prefix: Prefix, hops: tuple[NextHop, ...]) -> RouteChange:
+            return RouteChange(prefix, tuple(hop for hop in hops if hop.interface in usable or hop.is_tunnel))
+
+        self.write([over_live_links(prefix, self._wanted.get(prefix, ())) for prefix in self._doubtful])
+        for selector in list(self._doubtful_tables):
+            changes = [over_live_links(*route) for route in self._selected[selector].items()]
+            if self._write_table(selector, changes):
+                del self._doubtful_tables[selector]
 
     def withdraw_all(self) -> None:
         self.write([RouteChange(prefix, ()) for prefix in self._wanted])
+        self.remove_selected()

@@ -15,12 +15,12 @@ _BATCH = 128  # so many errors fit the smallest receive buffer
 _METRIC = attribute(netlink.RTA_PRIORITY, U32.pack(ROUTE_METRIC))
 
 
-def _template(family: int, length: int, hops: tuple[NextHop, ...]) -> tuple[int, int, bytes]:
+def _template(family: int, length: int, hops: tuple[NextHop, ...], table: int) -> tuple[int, int, bytes]:
     """The type, the flags and all the body but the destination, which many routes share."""
 
     def header(scope: int, kind: int, flags: int = 0) -> bytes:
-        table = netlink.RT_TABLE_MAIN
-        return RTMSG.pack(family, length, 0, 0, table, ROUTE_PROTOCOL, scope, kind, flags) + _METRIC
+        fixed = RTMSG.pack(family, length, 0, 0, 0, ROUTE_PROTOCOL, scope, kind, flags)
+        return fixed + attribute(netlink.RTA_TABLE, U32.pack(table)) + _METRIC
 
     def gateway(hop: NextHop) -> bytes:
         return attribute(netlink.RTA_GATEWAY, hop.gateway) if hop.gateway else b""
@@ -47,9 +47,9 @@ def _template(family: int, length: int, hops: tuple[NextHop, ...]) -> tuple[int,
 
 
 @lru_cache(maxsize=1024)
-def _framing(family: int, length: int, hops: tuple[NextHop, ...]) -> tuple[bytes, bytes]:
+def _framing(family: int, length: int, hops: tuple[NextHop, ...], table: int) -> tuple[bytes, bytes]:
     """Of a request: what comes before its sequence number, and between that and the destination."""
-    kind, flags, body = _template(family, length, hops)
+    kind, flags, body = _template(family, length, hops, table)
     size = 4 if family == socket.AF_INET else 16
     whole = netlink.request(kind, flags, 0, body + attribute(netlink.RTA_DST, bytes(size)))
     return whole[:8], whole[12:-size]
@@ -70,14 +70,14 @@ class KernelRoutes:
         routes = self._netlink.routes(self._family)
         return [RouteChange(route.prefix, route.next_hops) for route in routes if is_ours(route)]
 
-    def write(self, changes: Sequence[RouteChange]) -> dict[Prefix, int]:
+    def write(self, changes: Sequence[RouteChange], table: int = netlink.RT_TABLE_MAIN) -> dict[Prefix, int]:
         """Returns the error number of each change that the kernel refused."""
         family = socket.AF_INET if self._family == "ipv4" else socket.AF_INET6
         refused = {}
         for first in range(0, len(changes), _BATCH):
             requests: list[bytes] = []
             for number, (prefix, hops) in enumerate(changes[first : first + _BATCH], first):
-                start, middle = _framing(family, prefix.length, hops)
+                start, middle = _framing(family, prefix.length, hops, table)
                 requests += (start, U32.pack(number), middle, prefix.network)
             # The kernel does the work within this call and answers only errors, so they all wait by now.
             self._netlink.socket.send(b"".join(requests))

@@ -13,7 +13,17 @@ from routebench.record.timeline import Branch, PortCondition
 from routerd.core.address import Address, InterfaceAddress, Prefix
 from routerd.core.engine import Row
 from routerd.core.interface import Interface
-from routerd.core.messages import UDP, DataHeader, NextHop, Note, Offload, Packet, RouteChange
+from routerd.core.messages import (
+    UDP,
+    DataHeader,
+    NextHop,
+    Note,
+    Offload,
+    Packet,
+    RouteChange,
+    SelectedRoutes,
+    Selector,
+)
 from routerd.router import Router
 
 if TYPE_CHECKING:
@@ -39,6 +49,7 @@ class Node:
         self.router: Router | None = None
         self.failed = False
         self.table: dict[Prefix, tuple[NextHop, ...]] = {}
+        self.selected: dict[Selector, dict[Prefix, tuple[NextHop, ...]]] = {}
         self.data_headers: dict[int, bytes] = {}
         self.control_packets = self.control_bytes = 0
         self._lengths: list[int] = []  # of the table's prefixes, longest first
@@ -99,6 +110,7 @@ class Node:
     def fail(self) -> None:
         self.failed, self._should_run, self._saved = True, False, None
         self.table.clear()
+        self.selected.clear()
         self._end_process()
         self._simulation.record_router(self, "failed")
 
@@ -109,6 +121,8 @@ class Node:
 
     def _end_process(self) -> None:
         self.router, self._stopping, self._wake_at = None, False, inf
+        for selector, table in self.selected.items():
+            self._install_selected(selector, [RouteChange(prefix, ()) for prefix in table])
         for index in list(self.data_headers):
             self._set_data_header(index, None)
 
@@ -165,6 +179,8 @@ class Node:
                 self._install(output)
             elif isinstance(output, Note):
                 simulation.record_note(self, output)
+            elif isinstance(output, SelectedRoutes):
+                self._install_selected(*output)
             elif isinstance(output, DataHeader):
                 self._set_data_header(*output)
             elif isinstance(output, Offload):
@@ -196,15 +212,35 @@ class Node:
                 self._lengths = sorted([*self._lengths, prefix.length], reverse=True)
         else:
             self.table.pop(prefix, None)
-        self._simulation.record_route(self, prefix, [self.branch(hop) for hop in next_hops])
+        release = next_hops[0].release if next_hops else 0
+        self._simulation.record_route(self, prefix, [self.branch(hop) for hop in next_hops], release)
+
+    def _install_selected(self, selector: Selector, changes: list[RouteChange]) -> None:
+        simulation, table = self._simulation, self.selected.setdefault(selector, {})
+        by, value = simulation.plan.selected_by(selector)
+        for prefix, next_hops in changes:
+            if next_hops:
+                table[prefix] = next_hops
+            else:
+                table.pop(prefix, None)
+            if prefix.length not in self._lengths:
+                self._lengths = sorted([*self._lengths, prefix.length], reverse=True)
+            via = map(self.branch, next_hops)
+            simulation.timeline.selected_route(simulation.now, self.name, by, value, str(prefix), via)
+            simulation.traffic.route_changed(prefix)
 
     def branch(self, hop: NextHop) -> Branch:
         if hop not in self._branches:
-            far = self._simulation.plan.neighbor(*hop)
-            self._branches[hop] = (far.link, far.router) if far else (None, None)
+            self._branches[hop] = self._simulation.plan.branch(hop)
         return self._branches[hop]
 
-    def lookup(self, destination: Address) -> tuple[NextHop, ...]:
+    def lookup(self, destination: Address, *selectors: Selector) -> tuple[NextHop, ...]:
+        """`selectors` are those that the packet meets, in the order in which their tables are tried."""
+        for selector in selectors:
+            if table := self.selected.get(selector):
+                for length in self._lengths:
+                    if hops := table.get(_covering(destination, length)):
+                        return hops
         if destination not in self._link_to:
             ports = [port for port in self.plan.ports if port.address.prefix.contains(destination)]
             self._link_to[destination] = tuple(NextHop(port.index, destination) for port in ports[:1])

@@ -11,13 +11,14 @@ from routebench.kernel.health import Health
 from routebench.kernel.network.fabric import AnnouncedBy, Moment
 from routebench.kernel.network.wiring import Network, Node
 from routebench.kernel.observe import timestamper
-from routebench.kernel.observe.tables import DualStackTable, Hops, Table, forwarding_of
+from routebench.kernel.observe.tables import DualStackTable, Hops, SelectedTables, Table, forwarding_of
 from routebench.kernel.sys import nft, system
 from routebench.model.own.node import FAMILIES
 from routebench.model.plan import Plan, RouterPlan
 from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local
-from routerd.linux.sys import netlink
+from routerd.core.messages import Selector
+from routerd.linux.sys import netlink, tables
 
 _NEXTHOP_GROUP = 1 << 31  # RTNLGRP_NEXTHOP
 _RECEIVE_BUFFER = 1 << 25
@@ -37,6 +38,8 @@ class _Watched:
         self.families = FAMILIES if router.own else (plan.family,)
         self.table = self.read_table()
         self.told: dict[Prefix, Hops] = {}
+        self.selected = SelectedTables(self.table) if isinstance(self.table, Table) else None
+        self.told_selected: dict[Selector, dict[Prefix, Hops]] = {}
         self.failed = False
         self.messages = 0
         ports = [*router.ports, *([router.station.gateway] if router.station else [])]
@@ -107,8 +110,11 @@ class Observer:
         was_failed, router.failed = router.failed, state == "failed"
         if router.failed:
             router.told.clear()
+            router.told_selected.clear()
         elif was_failed:
             self._tell(router, router.all_prefixes(), t)
+            for selector, table in router.selected.of.items() if router.selected else ():
+                self._tell_selected(router, selector, table.prefixes(), t)
 
     def collect(self) -> None:
         batch = self._timestamper.collect()
@@ -162,6 +168,19 @@ class Observer:
             self._tell(router, router.all_prefixes(), t)
         for message in netlink.messages(data):
             self._tell(router, router.table.apply(message), t)
+            for selector, prefixes in router.selected.apply(message) if router.selected else ():
+                self._tell_selected(router, selector, prefixes, t)
+
+    def _tell_selected(
+        self, router: _Watched, selector: Selector, prefixes: Iterable[Prefix], t: float
+    ) -> None:
+        assert router.selected
+        told = router.told_selected.setdefault(selector, {})
+        for prefix in () if router.failed else prefixes:
+            if (hops := router.selected.of[selector].hops(prefix)) != told.get(prefix, ()):
+                told[prefix] = hops
+                by, value = self._plan.selected_by(selector)
+                self._timeline.selected_route(t, router.name, by, value, str(prefix), self._branches(hops))
 
     def _tell(self, router: _Watched, prefixes: Iterable[Prefix], t: float) -> None:
         if router.failed:
@@ -174,11 +193,11 @@ class Observer:
                 router.told[prefix] = hops
             else:
                 del router.told[prefix]
-            self._timeline.route(t, router.name, self._prefix_text(prefix), self._branches(hops))
+            release = hops[0].release if hops else 0
+            self._timeline.route(t, router.name, self._prefix_text(prefix), self._branches(hops), release)
 
     def _branches(self, hops: Hops) -> list[Branch]:
-        ends = [self._plan.neighbor(*hop) for hop in hops]
-        return [(end.link, end.router) if end else (None, None) for end in ends]
+        return [self._plan.branch(hop) for hop in hops]
 
     def routes(self, router: str) -> dict[str, list[Branch]]:
         """As of the last `collect`."""
@@ -196,6 +215,7 @@ class Observer:
             for router, _, dump in dumps:
                 if router not in waiting:
                     found += self._compare(router, forwarding_of(dump))
+                    found += self._compare_selected(router, dump)
             if not waiting:
                 break
         return found + [f"the table of {router.name} never held still to be checked" for router in waiting]
@@ -207,3 +227,11 @@ class Observer:
             if router.to_tell(prefix, kernel.get(prefix, ())) != router.told.get(prefix, ())
         ]
         return [f"the table of {router.name} differs from the timeline, as for {each}" for each in wrong[:1]]
+
+    def _compare_selected(self, router: _Watched, dump: list[netlink.Route]) -> list[str]:
+        return [
+            f"the routes of {router.name} by {selector.by} differ from the timeline"
+            for selector, told in router.told_selected.items()
+            if forwarding_of(dump, tables.number_of(selector))
+            != {prefix: hops for prefix, hops in told.items() if hops}
+        ][:1]

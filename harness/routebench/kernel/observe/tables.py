@@ -1,4 +1,4 @@
-"""One kernel's main routing table, replayed from its netlink messages.
+"""One kernel's routing tables, replayed from its netlink messages.
 
 The kernel does not announce all that it does. What follows from the message of a link, an address or a
 nexthop object is worked out here, after net/ipv4/{fib_frontend,fib_semantics,nexthop}.c and
@@ -6,29 +6,31 @@ net/ipv6/ip6_fib.c.
 """
 
 import socket
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import copy
 
 from routebench.kernel.sys import rtnl
 from routerd.core.address import Family, Prefix
-from routerd.core.messages import DISCARD, NextHop
-from routerd.linux.sys import netlink
+from routerd.core.messages import DISCARD, NextHop, Selector
+from routerd.linux.sys import netlink, tables
 from routerd.linux.sys.netlink import U32, Message, Route
 
 Hops = tuple[NextHop, ...]
 
 _NEXTHOP_GROUP_ENTRY = 8
+_TABLE_AT = 4  # in a route's message
 _CARRIER = rtnl.IFF_RUNNING | rtnl.IFF_LOWER_UP
 _OF_ONE_FAMILY = (netlink.RTM_NEWROUTE, netlink.RTM_DELROUTE, netlink.RTM_NEWADDR, netlink.RTM_DELADDR)
 
 
-def _is_main(route: Route | None) -> bool:
-    return route is not None and route.table == netlink.RT_TABLE_MAIN
+def _by_metric(dump: Iterable[Route], table: int) -> list[Route]:
+    return sorted((route for route in dump if route.table == table), key=lambda route: route.metric)
 
 
-def forwarding_of(dump: Iterable[Route]) -> dict[Prefix, Hops]:
+def forwarding_of(dump: Iterable[Route], table: int = netlink.RT_TABLE_MAIN) -> dict[Prefix, Hops]:
     """What a dump says, without any replay: the kernel expands nexthop objects and marks dead hops."""
     best: dict[Prefix, Hops] = {}
-    for route in sorted(filter(_is_main, dump), key=lambda route: route.metric):
+    for route in _by_metric(dump, table):
         if hops := tuple(hop for hop in route.next_hops if hop not in route.dead):
             best.setdefault(route.prefix, hops)
     return best
@@ -40,6 +42,7 @@ class Table:
     ) -> None:
         """`ignoring_linkdown` are the interfaces that have the sysctl ignore_routes_with_linkdown."""
         self._family = family
+        self._number = netlink.RT_TABLE_MAIN
         flags = channel.link_flags()
         self._ignoring_linkdown = ignoring_linkdown
         self._passed_over = {index for index in ignoring_linkdown if not flags[index] & _CARRIER}
@@ -51,8 +54,15 @@ class Table:
         self._addresses = set(channel.addresses("ipv4")) if family == "ipv4" else set()
         for body in channel.nexthops():
             self._add_nexthop(body)
-        for route in sorted(filter(_is_main, channel.routes(family)), key=lambda route: route.metric):
+        for route in _by_metric(channel.routes(family), self._number):
             self._routes.setdefault(route.prefix, []).append(route)
+
+    def sibling(self, number: int) -> "Table":
+        """Another table of the same kernel, as yet empty."""
+        other = copy(self)
+        vars(other).update({name: copy(value) for name, value in vars(self).items()})
+        other._number, other._routes = number, {}
+        return other
 
     def prefixes(self) -> list[Prefix]:
         return list(self._routes)
@@ -79,7 +89,7 @@ class Table:
         """Returns the prefixes whose hops may have changed."""
         if message.type in (netlink.RTM_NEWROUTE, netlink.RTM_DELROUTE):
             route = netlink.parse_route(message.body)
-            if route is None or not _is_main(route):
+            if route is None or route.table != self._number:
                 return ()
             routes = self._routes.setdefault(route.prefix, [])
             if message.type == netlink.RTM_NEWROUTE:
@@ -208,6 +218,28 @@ class Table:
         for prefix in touched:
             self._keep(prefix, [route for route in self._routes[prefix] if self._live_hops(route)])
         return touched
+
+
+class SelectedTables:
+    """The built-in router's tables beside the main one. Each is known from its first route on."""
+
+    def __init__(self, main: Table) -> None:
+        self._main = main
+        self.of: dict[Selector, Table] = {}
+
+    def apply(self, message: Message) -> Iterator[tuple[Selector, Iterable[Prefix]]]:
+        if message.type not in (netlink.RTM_NEWROUTE, netlink.RTM_DELROUTE):
+            yield from ((selector, table.apply(message)) for selector, table in self.of.items())
+        elif message.body[_TABLE_AT] != netlink.RT_TABLE_MAIN:
+            route = netlink.parse_route(message.body)
+            if (
+                route
+                and route.protocol == netlink.ROUTE_PROTOCOL
+                and (key := tables.selector_of(route.table))
+            ):
+                if key not in self.of:
+                    self.of[key] = self._main.sibling(route.table)
+                yield key, self.of[key].apply(message)
 
 
 class DualStackTable:

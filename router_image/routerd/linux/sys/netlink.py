@@ -6,6 +6,7 @@ import errno
 import os
 import socket
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -22,6 +23,9 @@ RTM_NEWNEIGH, RTM_GETNEIGH = 28, 30
 NLM_F_REQUEST, NLM_F_ACK, NLM_F_DUMP_INTR, NLM_F_DUMP = 0x1, 0x4, 0x10, 0x300
 NLM_F_REPLACE, NLM_F_EXCL, NLM_F_CREATE, NLM_F_APPEND = 0x100, 0x200, 0x400, 0x800
 RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_PRIORITY, RTA_MULTIPATH, RTA_TABLE, RTA_NH_ID = 1, 4, 5, 6, 9, 15, 30
+RTA_ENCAP_TYPE, RTA_ENCAP = 21, 22
+LWTUNNEL_ID, LWTUNNEL_DST = 1, 2  # in RTA_ENCAP, of both families
+LWTUNNEL_ENCAP = {4: 2, 16: 4}  # `encap ip` and `encap ip6`, by the size of an address
 RTA_VIA = 18  # a gateway of the other family, after two bytes that name it
 RTN_UNICAST, RTN_BLACKHOLE, RTN_PROHIBIT = 1, 6, 8  # "unreachable" lies between the last two
 RTNH_F_DEAD, RTNH_F_ONLINK = 0x1, 0x4
@@ -143,6 +147,11 @@ def _gateway(found: dict[int, bytes]) -> Address:
 
 def _flagged_hops(found: dict[int, bytes], flags: int) -> Iterator[tuple[NextHop, int]]:
     multipath = found.get(RTA_MULTIPATH)
+    encapsulation = int.from_bytes(found.get(RTA_ENCAP_TYPE, b""), sys.byteorder)
+    if multipath is None and encapsulation in LWTUNNEL_ENCAP.values():
+        tunnel = attributes(found[RTA_ENCAP])
+        yield NextHop.tunnel(tunnel[LWTUNNEL_DST], int.from_bytes(tunnel[LWTUNNEL_ID])), flags
+        return
     if multipath is None:
         yield NextHop(_number(found, RTA_OIF), _gateway(found)), flags
         return

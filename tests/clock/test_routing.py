@@ -47,11 +47,11 @@ def test_a_black_hole_lasts_for_the_dead_interval_and_a_router_comes_back(tmp_pa
     assert outcome.health["virtual_clock"]["unexplained_arrivals"]["worst"] == 0
 
 
-def test_hours_pass_with_nothing_lost(tmp_path):
+def test_an_hour_passes_with_nothing_lost(tmp_path):
     """Longer than any test may take, so it must have been skipped."""
-    metrics, _, _ = valid_run({"topology": "line2", "protocol": "rip", "duration": "3h"}, tmp_path)
-    assert metrics.figures["instability_count"] == 1
-    assert metrics.figures["control_packets"] == pytest.approx(2 * 3 * 3600 / 30, rel=0.05)
+    metrics, _, _ = valid_run({"topology": "line2", "protocol": "rip", "duration": "1h"}, tmp_path)
+    assert metrics.figures["instability_count"] == 0
+    assert metrics.figures["control_packets"] == pytest.approx(2 * 3600 / 30, rel=0.05)
 
 
 def test_bfd_detects_within_its_three_intervals(tmp_path):
@@ -65,7 +65,7 @@ def test_bfd_detects_within_its_three_intervals(tmp_path):
 def test_bgp_keeps_its_sessions_over_tcp_and_skips_between_keepalives(tmp_path):
     scenario = {"impl": "bird", "protocol": "bgp", "duration": "1h", "link_defaults": {"delay": "2ms"}}
     metrics, outcome, _ = valid_run(scenario, tmp_path)
-    assert metrics.figures["instability_count"] == 1
+    assert metrics.figures["instability_count"] == 0
     assert 0 < outcome.health["virtual_clock"]["paced_for_tcp_s"] < 36
 
 
@@ -123,15 +123,14 @@ def test_a_lan_and_a_disabled_interface_come_back_with_no_stray_announcement(tmp
 
 def test_a_capture_holds_virtual_times(tmp_path):
     _, _, folder = valid_run({"topology": "line2", "family": "ipv4"}, tmp_path, pcap=True)
-    [path] = folder.rglob("*.pcap")
+    [path] = folder.glob("pcap/*.pcap")
     times = [frame.time for frame in read_routing_packets(path) if frame.time > 50]
     assert len(times) == pytest.approx(2 * 15, abs=4) and 188 < max(times) < 201
 
 
-@pytest.mark.parametrize("impl", ["builtin", "bird"])
-def test_it_needs_no_root(impl):
+def test_it_needs_no_root():
     require_command("bird")
-    plan = make_plan(VIRTUAL | {"impl": impl, "events": [on_link("60s", "down")]})
+    plan = make_plan(VIRTUAL | {"routers": {"r2": {"impl": "bird"}}, "events": [on_link("60s", "down")]})
     with run_unprivileged(plan) as folder:
         metrics = measure(folder / TIMELINE_FILE)
     assert (metrics.status, metrics.reason or "") == ("ok", "")

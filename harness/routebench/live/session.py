@@ -34,7 +34,7 @@ from routerd.core.address import format_address
 from routerd.core.settings import suggest
 
 _LOOK_EVERY_S = 0.25  # real; a look takes CPU from the routers, and no figure depends on when it is taken
-_LOOKS_A_QUIET_WINDOW = 4
+_LOOKS_A_SILENCE = 8
 _LEAST_TIMEOUT_S = 60.0
 _SILENCES_A_TIMEOUT = 4
 
@@ -221,10 +221,10 @@ class Session:
         """Where routes change by chance, a run too stops at the first quiet window."""
         return self.plan.quiet_window if reading.noisy and reading.answered else self.silence
 
-    def _let_time_pass(self) -> None:
+    def _let_time_pass(self, silence: float) -> None:
         """Between calls the virtual clock keeps pace with real time; it skips only while it is waited on."""
         if self.plan.clock == "virtual":
-            self._call("wait", self._call("now") + self.plan.quiet_window / _LOOKS_A_QUIET_WINDOW)
+            self._call("wait", self._call("now") + max(silence, self.plan.quiet_window) / _LOOKS_A_SILENCE)
         else:
             time.sleep(_LOOK_EVERY_S)
 
@@ -237,8 +237,9 @@ class Session:
             timeout = max(_LEAST_TIMEOUT_S, _SILENCES_A_TIMEOUT * self.silence)
         last_start = max(router.start for router in self.plan.routers)
         deadline = max(self._call("now"), last_start) + timeout
+        needed = 0.0
         while True:
-            self._let_time_pass()
+            self._let_time_pass(needed)
             reading = self._read()
             metrics = reading.metrics
             correct = metrics.status != "unsettled" and metrics.outage_s is not None  # all have started

@@ -241,3 +241,16 @@ def test_a_flap_by_chance_is_never_part_of_a_convergence(tmp_path, tells, flap_a
     metrics = script.measure()
     assert metrics.events[0].convergence_s == expected
     assert ("cd flapped by chance at 21s" in "".join(metrics.warnings)) == (expected is None)
+
+
+@pytest.mark.parametrize(("default_route", "convergence_s"), [(False, 1), (True, 17)])
+def test_tidying_an_unreachable_route_away_counts_only_if_it_hid_another(
+    tmp_path, default_route, convergence_s
+):
+    script = triangle(tmp_path)
+    script.route(2, "a", "10.9.0.0/24", "b")
+    script.route(2, "a", "0.0.0.0/0", "b" * default_route)
+    script.add(20, "event", at=20, event="withdraw", target="b")
+    script.add(21, "route", router="a", prefix="10.9.0.0/24", via=[[None, None]])
+    script.route(37, "a", "10.9.0.0/24", "")
+    assert script.measure().events[0].convergence_s == convergence_s

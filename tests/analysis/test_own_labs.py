@@ -76,3 +76,18 @@ def test_a_lab_in_which_nothing_delivers_is_unsettled(tmp_path):
     addresses = {name: [[f"{number}.0.0.1/32", None]] for number, name in enumerate("abcxy", 1)}
     metrics = lab(tmp_path, addresses=addresses, forwarding={}, hosts={"x": {}, "y": {}}).measure()
     assert (metrics.status, metrics.outage_s, metrics.stabilization_s) == ("unsettled", None, None)
+
+
+def test_a_link_that_was_in_use_is_waited_for(tmp_path):
+    script = lab(tmp_path, hold_s=40, forming_s=60)
+    for link in script.records[0]["links"]:
+        link["ports"] = {name: {"passive": False} for name in link["ends"]}
+    script.link(50, "ab", "down")
+    for router, prefix, far in (("a", 2, "c"), ("c", 2, "b"), ("b", 0, "c"), ("c", 0, "a")):
+        script.route(52, router, f"10.0.{prefix}.0/24", far)
+    script.link(60, "ab", "up")
+    metrics = script.measure()
+    assert [event.convergence_s for event in metrics.events] == [2, None] and metrics.unfinished
+    script.route(95, "a", "10.0.2.0/24", "b")
+    script.route(95, "b", "10.0.0.0/24", "a")
+    assert [event.convergence_s for event in script.measure().events] == [2, 35]

@@ -17,6 +17,7 @@ replay.py        measures a timeline, in one pass, with:
     progress.py        signs that more is to come
     detours.py         paths that the protocol's costs do not give
     chance.py          adjacencies that flap by chance
+    timers.py          how long each step may take
   packets.py       what the probes and flows saw, and whether the tables explain it
   usage.py         what the routers spent and said
 history.py       a run over time, for the report

@@ -31,8 +31,11 @@ class Activities:
             self.first_correct = t
         self._correct = correct
 
+    def is_quiet(self, t: float) -> bool:
+        return self._correct and t - self._last_change >= self._quiet_window
+
     def advance(self, t: float) -> None:
-        if self._correct and t - self._last_change >= self._quiet_window:
+        if self.is_quiet(t):
             self._close(self._last_change)
 
     def finish(self, end: float) -> None:

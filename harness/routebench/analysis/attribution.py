@@ -1,6 +1,6 @@
 """Decides which event owns each change, and whether its convergence is finished.
 
-docs/metrics.md has the rules. A timeline without `timers` is judged by what its tables show alone.
+docs/metrics.md has the rules. A timeline that tells of no timers is judged by what its tables show alone.
 """
 
 from math import ceil, inf
@@ -9,11 +9,15 @@ from routebench.analysis.chance import Chance, Side
 from routebench.analysis.convergence import Aftermath, EventOutcome
 from routebench.analysis.detours import find_detour
 from routebench.analysis.forwarding import Forwarding, describe_faults
+from routebench.analysis.network import End
 from routebench.analysis.pairs import Losses
 from routebench.analysis.progress import Progress
+from routebench.analysis.timers import timers_of
 from routebench.record.reader import Record
 
 _MOST_WARNINGS = 3
+_RUN_ENDED = "the run ended"
+_WITHOUT_CARRIER = ("down", "shutdown")
 
 
 class Attribution:
@@ -21,7 +25,7 @@ class Attribution:
 
     def __init__(self, header: Record, forwarding: Forwarding) -> None:
         self._header, self._forwarding = header, forwarding
-        self._timers = timers = header.get("timers")
+        self._timers = timers = timers_of(header)
         self._wait = max(timers["hold"], timers["forming"]) + timers["spread"] if timers else inf
         self._chance = Chance(header, forwarding)
         self._progress = Progress(header, forwarding, self._chance)
@@ -29,6 +33,7 @@ class Attribution:
         self.owner: Aftermath | None = None  # of the changes now
         self._calm_since = inf  # with forwarding correct, and no route changed
         self._looked_at = -inf  # the last calm in which the owner was found unfinished
+        self._detour_of_start_up: tuple[float, bool] | None = None  # in the calm that began then
         self.unfinished = False  # waiting longer may yet give the last owner its figure
         self.start_up_cut_short: str | None = None  # why the last start has no figure
         self._warnings: list[str] = []
@@ -63,10 +68,14 @@ class Attribution:
         moment.events.append(EventOutcome(record["at"], record["event"], record["target"], now))
         unrecorded = self._header.get("unrecorded")
         if record["event"] == "restart":
-            moment.restart = True
-            self._take_effect(now, self._forwarding.network.links_of.get(record["target"], []), True)
+            moment.restarted.add(record["target"])
+            links = self._forwarding.network.links_of.get(record["target"], [])
+            moment.switched.update(self._side(link, record["target"]) for link in links)
+            self._take_effect(now, links, True)
         elif unrecorded is None or record["at"] in unrecorded:
-            self._take_effect(now, [], False)
+            links = [link for at, link in self._header.get("upsets", ()) if at == record["at"]]
+            moment.strained.update(links)
+            self._take_effect(now, links, False)
         elif moment is not self.owner:
             moment.losses.add_cut_off(self._forwarding.cut_off())
             moment.close(now, converged=True)
@@ -79,11 +88,30 @@ class Attribution:
             old = network.ends[record["link"]][record["router"]]
             new = old.updated(record)
             disturbs = (old.sends, old.state, old.mtu) != (new.sends, new.state, new.mtu)
-            if self._chance.is_worse(old, new):
-                moment.worsened.add(record["link"])
+            self._change_port(moment, record["link"], record["router"], old, new)
         elif record["kind"] == "externals":
             moment.routers.add(record["router"])
+        elif record["kind"] == "router":
+            name = record["router"]
+            moment.switched.update(self._side(link, name) for link in network.links_of[name])
         self._take_effect(now, network.links_touched_by(record), disturbs)
+
+    def _side(self, link: int, router: str) -> tuple[int, str | None]:
+        return link, router if len(self._forwarding.network.ends[link]) > 2 else None
+
+    def _change_port(self, moment: Aftermath, link: int, router: str, old: End, new: End) -> None:
+        ends = self._forwarding.network.ends[link]
+        if self._chance.is_worse(old, new):
+            moment.worsened.add(link)
+        if old.loss < new.loss < 1 or (new.rate or inf) < (old.rate or inf) or old.mtu != new.mtu:
+            strained = self._chance.is_strained((ends | {router: new}).values())
+            (moment.strained.add if strained else moment.strained.discard)(link)
+        # To silence what is silent already starts no timer afresh.
+        side = self._side(link, router)
+        worked = old.sends if side[1] else all(end.sends for end in ends.values())
+        carrier_changed = (old.state in _WITHOUT_CARRIER) != (new.state in _WITHOUT_CARRIER)
+        if carrier_changed or (old.sends != new.sends and (new.sends or worked)):
+            moment.switched.add(side)
 
     def network_changed(self, record: Record) -> None:
         """Unlike the others, after the judge has the record."""
@@ -98,14 +126,17 @@ class Attribution:
                 event.convergence_s = None
             self._hand_over(now, moment, "the next event came")
         moment.links.update(links)
+        self._progress.before_a_change(links)
         self._calm_since = now if self._timers else inf
-        for link in links if disturbs else ():
-            self._chance.disturb(now, link)
+        for link in links:
+            (self._chance.disturb if disturbs else self._chance.touch)(now, link)
 
     def _hand_over(self, now: float, successor: Aftermath, why: str) -> None:
         earlier = self.owner
         if earlier and self._close(now, why):
             successor.earlier = earlier
+        elif earlier and earlier.earlier and not self._is_finished(earlier.earlier, now):
+            successor.earlier = earlier.earlier
         self.owner, self.unfinished = successor, False
 
     def note(self, now: float, record: Record) -> None:
@@ -129,6 +160,8 @@ class Attribution:
         owner, link = self.owner, side[0]
         if not owner or not owner.events or owner.doubt or not self._timers:
             return
+        if link in owner.strained:
+            owner.worsened.add(link)
         if link in owner.worsened:
             if side in self._chance.dropped:
                 return
@@ -164,9 +197,18 @@ class Attribution:
             if self._is_finished(owner, end):
                 self._close(end, "")
 
+    def start_up_goes_on(self, until: float) -> bool:
+        """Whether a pause, with forwarding correct, is only a wait for paths that are still to come."""
+        owner = self.owner
+        if not owner or owner.events or until >= owner.deadline or self._chance.dropped:
+            return False
+        if not self._detour_of_start_up or self._detour_of_start_up[0] != self._calm_since:
+            self._detour_of_start_up = self._calm_since, bool(find_detour(self._header, self._forwarding))
+        return self._detour_of_start_up[1]
+
     def finish(self, now: float) -> None:
         if self.owner:
-            self.unfinished = self._close(now, "the run ended")
+            self.unfinished = self._close(now, _RUN_ENDED)
 
     def _close(self, now: float, why: str) -> bool:
         """Whether the owner's changes may still be coming."""
@@ -191,6 +233,8 @@ class Attribution:
             self.start_up_cut_short = detour and self._too_soon(why, detour)
             return sign is not None
         owner.why_empty = empty = self._why_empty(owner, earlier, sign, why)
+        if not empty and not correct and self._timers and why != _RUN_ENDED:  # there `reason` tells
+            owner.why_empty = empty = f"when {why}, still {describe_faults(forwarding.faults())}"
         owner.close(now, converged=correct and not empty)
         if empty:
             self._warnings.append(f"{owner} has no convergence_s: {empty}")

@@ -1,13 +1,21 @@
-"""Tells when an adjacency comes or goes by chance: on a link that works, but loses packets or may be full."""
+"""Tells when an adjacency comes or goes by chance: on a link that works, but loses packets or may be full.
 
+A link that drops an adjacency long after any event counts as such a link too, whatever the cause:
+a mismatch of MTUs or timers, or a rate too low for the protocol itself.
+"""
+
+from collections.abc import Collection
 from math import inf
 
 from routebench.analysis.forwarding import Forwarding
 from routebench.analysis.network import End
+from routebench.analysis.timers import timers_of
 from routebench.record.reader import Record
 
 # Below this loss three packets in a row are lost less than once in a million times.
 _RESTLESS_LOSS = 0.01
+_STRAINING_LOSS = 0.1  # and from this on, at least once in a thousand
+_ROUTING_RATE = 100e3  # bits a second that hellos and BFD may take
 
 Side = tuple[int, str]  # link, router
 
@@ -16,7 +24,7 @@ class Chance:
     def __init__(self, header: Record, forwarding: Forwarding) -> None:
         self._forwarding, self._network = forwarding, forwarding.network
         self._offered = header.get("offered", 0.0)
-        timers = header.get("timers")
+        timers = timers_of(header)
         self._echo_s = timers["hold"] + timers["forming"] if timers else inf
         self._link_at = {
             end: link for link, described in enumerate(header["links"]) for end in described["ends"].items()
@@ -24,6 +32,7 @@ class Chance:
         self._owner = {text: name for name, text in forwarding.loopbacks.items()}
         self._reporting: set[str] = set()
         self._disturbed: dict[Side, float] = {}  # when an event last gave it cause to lose a neighbour
+        self._touched: dict[int, float] = {}  # by link: when an event last changed it in any way
         self._direct: set[tuple[int, str, str]] = set()  # link, router, and a neighbour that it reaches by it
         self.adjacent: set[Side] = set()
         self.dropped: set[Side] = set()
@@ -50,13 +59,26 @@ class Chance:
     def is_worse(self, old: End, new: End) -> bool:
         return old.loss < new.loss < 1 or (self._may_be_full(new) and (new.rate or inf) < (old.rate or inf))
 
+    def is_strained(self, ends: Collection[End]) -> bool:
+        """Whether a link that works may well stop carrying the protocol."""
+        return len({end.mtu for end in ends}) > 1 or any(
+            _STRAINING_LOSS <= end.loss < 1 or (end.rate or inf) <= self._offered + _ROUTING_RATE
+            for end in ends
+        )
+
     def look_at(self, link: int) -> None:
         ends = self._network.ends[link].values()
         loss = 1.0 if any(map(self._may_be_full, ends)) else max(end.loss % 1 for end in ends)
         (self._noisy.add if loss else self._noisy.discard)(link)
         (self._restless.add if loss >= _RESTLESS_LOSS else self._restless.discard)(link)
+        if not loss:  # an adjacency that returns now does so because the link was mended
+            self.dropped -= {(link, name) for name in self._network.ends[link]}
+
+    def touch(self, t: float, link: int) -> None:
+        self._touched[link] = t
 
     def disturb(self, t: float, link: int) -> None:
+        self.touch(t, link)
         for name in self._network.ends[link]:
             self._disturbed[link, name] = t
             self.adjacent.discard((link, name))
@@ -101,7 +123,12 @@ class Chance:
         self.adjacent.discard(side)
         working = self._network.working_ends(link)
         explained = t - self._disturbed.get(side, -inf) < self._echo_s
-        if explained or link not in self._noisy or name not in working or len(working) < 2:
+        if explained or name not in working or len(working) < 2:
             return None
+        if link not in self._noisy:
+            if t - self._touched.get(link, 0.0) < self._echo_s:
+                return None
+            self._noisy.add(link)
+            self._restless.add(link)
         self.dropped.add(side)
         return side

@@ -41,7 +41,10 @@ class Aftermath:
     taken_up: set[int] = field(default_factory=set)  # those of them that were in use when it ended
     routers: set[str] = field(default_factory=set)  # those whose externals it concerns
     worsened: set[int] = field(default_factory=set)  # the links that it made lose more by chance
-    restart: bool = False
+    strained: set[int] = field(default_factory=set)  # those that it may have made unfit for the protocol
+    # Each link whose working it changed, with the router if that was one port of a LAN.
+    switched: set[tuple[int, str | None]] = field(default_factory=set)
+    restarted: set[str] = field(default_factory=set)
     earlier: "Aftermath | None" = None  # one that had not finished when this began
     doubt: str | None = None  # why its changes cannot be told from those of chance
     why_empty: str | None = None
@@ -61,7 +64,12 @@ class Aftermath:
     def replaces(self, earlier: "Aftermath") -> bool:
         """Whether this is a later word on all that the earlier events were still waiting for."""
         awaited = earlier.links - earlier.taken_up or earlier.links
-        return bool(earlier.events) and awaited <= self.links and earlier.routers <= self.routers
+        return (
+            bool(earlier.events)
+            and awaited <= self.links
+            and earlier.routers <= self.routers
+            and all(side in self.switched for side in earlier.switched if side[0] in awaited)
+        )
 
     def note(self, record: Record) -> None:
         t, router, name = record["t"], record["router"], record["name"]

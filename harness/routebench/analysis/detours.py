@@ -5,6 +5,7 @@ model/protocol_facts.py says in which labs the costs decide. Only pairs within o
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache, partial
 from heapq import heappop, heappush
 
 from routebench.analysis.forwarding import Forwarding
@@ -42,11 +43,16 @@ def _distances(target: str, arriving: dict[str, list[tuple[str, float]]]) -> dic
     return distances
 
 
-def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding) -> Iterator[str]:
+def _arriving(hops: _Hops) -> dict[str, list[tuple[str, float]]]:
     arriving: defaultdict[str, list[tuple[str, float]]] = defaultdict(list)
     for near, branches in hops.items():
         for (_, far), cost in branches.items():
             arriving[far or ""].append((near, cost))
+    return arriving
+
+
+def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding) -> Iterator[str]:
+    arriving = _arriving(hops)
     for target in (name for name in hops if costs["areas"][name] == area):
         distances, loopback = _distances(target, arriving), forwarding.loopbacks[target]
         for source, distance in distances.items():
@@ -63,6 +69,25 @@ def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding) -
             elif len(via) < min(len(best), costs["max_paths"][source]):
                 missing = next(far for link, far in best if (link, far) not in via)
                 yield f"{source} lacks the equal-cost path to {target} through {missing}"
+
+
+def without_spares(header: Record, forwarding: Forwarding, links: list[int]) -> Iterator[int]:
+    """Leaves out each link that is known to be on no shortest path: its adjacency will change no route."""
+    areas = _hops_by_area(header, forwarding) if links and header.get("costs") else {}
+    if len(areas) != 1:
+        yield from links
+        return
+    [hops] = areas.values()
+    distances_to = cache(partial(_distances, arriving=_arriving(hops)))
+    for link in links:
+        ends = forwarding.network.ends[link]
+        if any(
+            hops[near][link, far] < distances_to(far)[near] + _ROUNDING
+            for near in ends
+            for far in ends
+            if (link, far) in hops[near]
+        ):
+            yield link
 
 
 def find_detour(header: Record, forwarding: Forwarding) -> str | None:

@@ -37,6 +37,11 @@ class _Flow:
     causes: dict[str, None] = field(default_factory=dict)  # of loss, on the paths that it has taken
     totals: Record | None = None
 
+    def is_sent_within(self, start: float, end: float) -> bool:
+        """A probe that starts after an event would miss the first of its outage."""
+        first = self.described.get("start", 0.0)
+        return bool(start < self.described.get("stop", inf) and first <= (start or end))
+
     def gap_s(self, start: float = 0.0, end: float = inf) -> float:
         return _overlap(self.gaps, max(start, self.counts_from), end)
 
@@ -114,7 +119,9 @@ class Packets:
         return [flow for flow in self._flows if flow.described["probe"] == probe]
 
     def worst_gap_s(self, probe: bool, start: float = 0.0, end: float = inf) -> float | None:
-        return max((flow.gap_s(start, end) for flow in self._of_kind(probe)), default=None)
+        """None if none of them was being sent at the time."""
+        sent = (flow for flow in self._of_kind(probe) if flow.is_sent_within(start, end))
+        return max((flow.gap_s(start, end) for flow in sent), default=None)
 
     def data_packets(self, count: Literal["offered", "delivered"]) -> int | None:
         totals = [flow.totals for flow in self._of_kind(probe=False) if flow.totals]

@@ -113,9 +113,13 @@ class Replay:
         kind, now, attribution = record["kind"], self._now, self._attribution
         if kind == "route":
             attribution.route(now, record)
-            if self._forwarding.apply(record):
+            # Babel holds a lost prefix as unreachable, and tidies it away long afterwards.
+            routing = self._forwarding.routing
+            tidying = not record["via"] and routing.drops_anyway(record["router"], record["prefix"])
+            changed = self._forwarding.apply(record)
+            self.route_changes += changed
+            if changed and not tidying:
                 self._routes_changed = True
-                self.route_changes += 1
                 attribution.route_changed(now, record)
         elif kind == "selected_route":
             self._selected_changed = True
@@ -156,6 +160,7 @@ class Replay:
         if self._stagger_s and self._not_started:  # whoever starts after an event is a late starter
             self._stagger_s, self._network_changed = 0.0, True
         self._judge()
+        self.activities.advance(self._now)
         self._begin_moment(record["at"])
         if self._warn_of_overlap and self.activities.starting_up:
             self._problems["warning"].append(
@@ -196,7 +201,9 @@ class Replay:
         self._judge()
         self.losses.elapse(t - self._now)
         self._attribution.elapse(self._now, t, self._correct)
-        self.activities.advance(t)
+        activities = self.activities
+        if not (activities.starting_up and activities.is_quiet(t) and self._attribution.start_up_goes_on(t)):
+            activities.advance(t)
         self._now = t
 
     def finish(self) -> RunMetrics:

@@ -8,6 +8,7 @@ from ipaddress import ip_interface
 from routebench.analysis.destinations import Destinations, read_prefix
 from routebench.record.reader import Record
 from routebench.record.timeline import Branch
+from routerd.core.address import Prefix
 
 Via = tuple[Branch, ...]
 
@@ -22,6 +23,7 @@ class RoutingTables:
         self._releases: dict[tuple[str, str], int] = {}  # by node and prefix, of routes into a tunnel
         self._served: dict[str, list[int]] = {}  # by prefix: the destinations within it
         self._covering: list[list[tuple[int, str]]] = [[] for _ in destinations.all]  # minus length, prefix
+        self._lengths: set[int] = set()  # of all routes so far
         self._vias: dict[tuple[tuple[object, ...], ...], Via] = {}
         # Only a lab with its own addresses has destinations on links, and so needs its connected routes.
         self._connected: dict[tuple[str, str], int] = {}
@@ -38,6 +40,7 @@ class RoutingTables:
         served = self._served.get(text)
         if served is None:
             prefix = read_prefix(text)
+            self._lengths.add(prefix.length)
             served = self._served[text] = self._destinations.within(prefix)
             for destination in served:
                 insort(self._covering[destination], (-prefix.length, text))
@@ -87,6 +90,15 @@ class RoutingTables:
         """That of the longest match in the main table."""
         text = next(text for _, text in self._covering[destination] if text in self.of[name])
         return self._releases.get((name, text), 0)
+
+    def drops_anyway(self, name: str, text: str) -> bool:
+        """Whether the route is a discard that hides no shorter route, so that no packet would miss it."""
+        table = self.of[name]
+        if text not in table or any(link is not None for link, _ in table[text]):
+            return False
+        prefix = read_prefix(text)
+        shorter = (Prefix.covering(prefix.network, each) for each in self._lengths if each < prefix.length)
+        return not any(str(each) in table for each in shorter)
 
     def clear(self, name: str) -> None:
         self._selected[name].clear()

@@ -19,7 +19,9 @@ from routerd.ospf.routing.settings import PARAMETERS as SPF_PARAMETERS
 
 _LEAST_PACE_S = 0.1  # for a machine's own delays
 _RIP_HOPS = 16
-_PEERS_MAX_PATHS = 16  # BIRD's limit, and below FRR's
+_RIP_TRIGGER_S = 5.0  # RFC 2453 3.10.1, which FRR and BIRD keep to whatever the settings say
+_BIRD_PACE_S = 6.0  # likewise MinLSInterval, and then BIRD's tick
+_MOST_PATHS = 64  # of the built-in OSPF; FRR and BIRD take no fewer
 _PICOSECONDS_A_COST = 1e7  # EIGRP's cost is a delay in tens of microseconds
 
 
@@ -44,7 +46,10 @@ def _rip_timers(speaker: Speaker) -> tuple[float, float, float]:
     settings = speaker.settings
     update = 1.5 * settings.update
     pace = settings.triggered_max if settings.triggered_updates else update
-    return update, pace, _RIP_HOPS * pace + update + settings.hold_down
+    spread = _RIP_HOPS * pace + update + settings.hold_down
+    if speaker.router.impl != BUILTIN:
+        pace = max(pace, min(_RIP_TRIGGER_S, update))
+    return update, pace, spread
 
 
 def _ospf_timers(speaker: Speaker) -> tuple[float, float, float]:
@@ -54,7 +59,14 @@ def _ospf_timers(speaker: Speaker) -> tuple[float, float, float]:
     waits = (spf.parameter(name) for name in SPF_PARAMETERS[spf.schedule] if name != "rapid_runs")
     pace = settings.lsa_throttle.start + max(settings.lsa_throttle.max, *waits, 0.0)
     forming = 2 * settings.hello + election[network] + settings.retransmit
-    return forming, pace, 3 * pace + settings.retransmit
+    spread = 3 * pace + settings.retransmit
+    if speaker.router.impl == "bird":
+        return (
+            forming + _BIRD_PACE_S,
+            max(pace, _BIRD_PACE_S),
+            max(spread, _BIRD_PACE_S + settings.retransmit),
+        )
+    return forming, pace, spread
 
 
 def _hello_timers(speaker: Speaker) -> tuple[float, float, float]:
@@ -75,7 +87,7 @@ def _bgp_timers(speaker: Speaker) -> tuple[float, float, float]:
 
 def _babel_timers(speaker: Speaker) -> tuple[float, float, float]:
     settings = speaker.settings
-    return 4 * settings.hello, settings.hello, 2 * settings.update_interval()
+    return 4 * settings.hello, settings.update_interval(), 2 * settings.update_interval()
 
 
 def _ospf_metric(speaker: Speaker) -> float | None:
@@ -95,29 +107,30 @@ def _dopt_metric(speaker: Speaker) -> float | None:
     return None if speaker.settings.loss_weight else link_cost(speaker.interface, speaker.settings)
 
 
-def _ospf_max_paths(speaker: Speaker) -> int:
-    return 64 if speaker.router.impl == BUILTIN else _PEERS_MAX_PATHS
+def _plain_metric(speaker: Speaker) -> float | None:
+    return speaker.interface.cost or 1
 
 
-def _rip_max_paths(speaker: Speaker) -> int:
-    return int(speaker.settings.max_paths) if speaker.router.impl == BUILTIN else 1
+def _max_paths(speaker: Speaker) -> int:
+    """Nothing is known of a described daemon's."""
+    return 1 if speaker.router.description else int(getattr(speaker.settings, "max_paths", _MOST_PATHS))
 
 
 class Facts(NamedTuple):
     timers: Callable[[Speaker], tuple[float, float, float]] | None = None  # all but `hold`
     # What leaving by the interface adds to a path. None where no sum of costs decides between paths.
     metric: Callable[[Speaker], float | None] = lambda speaker: None
-    # How many equal-cost paths it must use. EIGRP and dopt may pass over one that is not feasible.
+    # How many equal-cost paths it must use. dopt may pass over one that is not feasible.
     max_paths: Callable[[Speaker], int] = lambda speaker: 1
 
 
 FACTS = {
-    "rip": Facts(_rip_timers, lambda speaker: speaker.interface.cost or 1, _rip_max_paths),
-    "ospf": Facts(_ospf_timers, _ospf_metric, _ospf_max_paths),
-    "eigrp": Facts(_hello_timers, _eigrp_metric),
+    "rip": Facts(_rip_timers, _plain_metric, _max_paths),
+    "ospf": Facts(_ospf_timers, _ospf_metric, _max_paths),
+    "eigrp": Facts(_hello_timers, _eigrp_metric, _max_paths),
     "dopt": Facts(_hello_timers, _dopt_metric),
-    "isis": Facts(_isis_timers),
-    "bgp": Facts(_bgp_timers),
+    "isis": Facts(_isis_timers, _plain_metric, _max_paths),
+    "bgp": Facts(_bgp_timers, _plain_metric, _max_paths),
     "babel": Facts(_babel_timers),
 }
 
@@ -139,6 +152,14 @@ def speakers(plan: Plan) -> dict[tuple[str, str], Speaker]:
     return found
 
 
+def tolerated_delay(plan: Plan, speaker: Speaker) -> float:
+    """A step in a link's delay that is too short to pass for a silence."""
+    config = speaker.router.config
+    if sections.is_switched_on(config, "bfd", speaker.interface):
+        return float(sections.read_settings(config, "bfd", speaker.interface).interval)
+    return float(getattr(speaker.settings, PROTOCOLS[plan.protocol].hold_setting)) / 4
+
+
 def _timers_of(plan: Plan, speaker: Speaker) -> Timers:
     config, own = speaker.router.config, facts_of(plan).timers
     hold = getattr(speaker.settings, PROTOCOLS[plan.protocol].hold_setting)
@@ -150,7 +171,7 @@ def _timers_of(plan: Plan, speaker: Speaker) -> Timers:
 
 def longest_timers(plan: Plan, every: Iterable[Speaker], flight_s: float) -> Timers:
     """`flight_s` is how long a packet may take to cross the lab."""
-    distinct = {(id(each.settings), each.interface.network): each for each in every}
+    distinct = {(id(each.settings), each.interface.network, each.router.impl): each for each in every}
     timers = list(map(partial(_timers_of, plan), distinct.values()))
     hold, forming, pace, spread = map(max, zip(*timers, strict=True))
     slack = _LEAST_PACE_S + 2 * flight_s

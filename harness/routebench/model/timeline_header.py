@@ -11,12 +11,12 @@ from typing import Any
 from routebench.model.own.header import flow_address, own_header
 from routebench.model.phase import longest_stagger
 from routebench.model.plan import Impairment, LinkEvent, Plan, Port
-from routebench.model.protocol_facts import Speaker, facts_of, longest_timers, speakers
+from routebench.model.protocol_facts import Speaker, facts_of, longest_timers, speakers, tolerated_delay
 from routerd.core.address import Prefix, address_size
 
 Speakers = dict[tuple[str, str], Speaker]
 
-_HARMLESS_DELAY_S = 0.01  # a smaller step upsets no profile's timers
+_HARMLESS_DELAY_S = 0.01  # a smaller step upsets only timers that `upsets` knows of
 _LONGEST_PATH = 64
 
 
@@ -39,16 +39,22 @@ def _is_noisy(plan: Plan) -> bool:
     return any(0 < each.loss < 1 or (each.rate is not None and each.rate <= offered) for each in every)
 
 
-def _unrecorded(plan: Plan) -> list[float]:
-    """The times of the events that may change routes by a delay, of which no record tells."""
-    steps = (step for steps in _impairments(plan).values() for step in pairwise(steps))
-    return sorted(
-        {
-            at
-            for (_, old), (at, new) in steps
-            if abs(new.delay - old.delay) + abs(new.jitter - old.jitter) > _HARMLESS_DELAY_S
-        }
-    )
+def _delay_steps(plan: Plan, every: Speakers) -> dict[str, Any]:
+    """No record tells of a change of delay. `unrecorded` has the times of those that may change routes, and
+    `upsets` the time and the link of those that a neighbour may take for a silence."""
+    unrecorded, upsets = set(), set()
+    for index, steps in _impairments(plan).items():
+        link = plan.port[index].link
+        for (_, old), (at, new) in pairwise(steps):
+            longer, wider = new.delay - old.delay, new.jitter - old.jitter
+            if abs(longer) + abs(wider) > _HARMLESS_DELAY_S:
+                unrecorded.add(at)
+            if every and longer + wider > 0:
+                ends = (every[port.router, port.name] for port in plan.links[link].ports)
+                if longer + wider > min(tolerated_delay(plan, speaker) for speaker in ends):
+                    unrecorded.add(at)
+                    upsets.add((at, link))
+    return {"unrecorded": sorted(unrecorded), "upsets": sorted(upsets)}
 
 
 def _flight_s(plan: Plan) -> float:
@@ -114,10 +120,12 @@ def _costs(plan: Plan, every: Speakers, shared_externals: bool) -> dict[str, Any
     if ospf and any(each.settings.virtual_links for each in loopbacks.values()):
         areas = {name: area or None for name, area in areas.items()}  # RFC 2328 16.3 reroutes the backbone
     one_area = len({each.interface.area for each in every.values()}) == 1
+    elects = any(each.interface.network != "point-to-point" for each in on_links)
     return {
         "areas": areas,
         "max_paths": {name: facts.max_paths(each) for name, each in loopbacks.items()},
-        "tell_all": ospf and one_area and not shared_externals,  # right paths to loopbacks mean all are right
+        # Right paths to loopbacks mean that all are right.
+        "tell_all": ospf and one_area and not shared_externals and not elects,
     }
 
 
@@ -165,7 +173,7 @@ def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
         "flight_s": _flight_s(plan),
         "static_neighbors": plan.static_neighbors,
         "stagger_s": longest_stagger(plan),
-        "unrecorded": _unrecorded(plan),
+        **_delay_steps(plan, every),
         "obstacles": list(plan.obstacles),
         **(_routing(plan, every) if every else {}),
     } | own_header(plan)

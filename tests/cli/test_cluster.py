@@ -73,6 +73,14 @@ def test_a_lost_workers_run_is_redone_exactly_once(tmp_path, start_cluster):
     assert len(list(out.glob("runs/*/timeline.jsonl"))) == len(list((out / "runs").iterdir())) == 8
 
 
+def test_a_survey_and_its_further_labs_run_on_the_cluster(tmp_path, start_cluster):
+    asked = {"backend": "sim", "protocol": "rip", "fail": "links", "overrides": {"settings.rip.max_paths": 1}}
+    address = start_cluster(allowed_failures=3).address
+    there = routebench.run_survey("ring4", out=tmp_path / "there", scheduler=address, **asked)
+    assert len(there.runs) > 1
+    assert there.failures.equals(routebench.run_survey("ring4", out=tmp_path / "here", **asked).failures)
+
+
 def test_the_clusters_faults_leave_runs_unfinished_and_ctrl_c_ends_them(tmp_path, start_cluster, monkeypatch):
     cluster, out = start_cluster(allowed_failures=0), tmp_path / "out"
     there = {"backend": "sim", "scheduler": cluster.address}

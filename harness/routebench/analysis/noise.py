@@ -12,7 +12,7 @@ from routebench.record.conditions import Conditions
 from routebench.record.results import Results
 
 _LIGHT_LOSS = 0.02
-_PERIODS_UNDER_LIGHT_LOSS = 3  # the timer's phase, and two packets lost
+_PACKETS_LOST_IN_A_ROW = 2  # under light loss; each costs a period
 _ANNOUNCED_EVENTS = ("down", "shutdown", "withdraw")  # a router is told of these, and waits for no hello
 _ANSWER_AT_ONCE = ("ospf", "eigrp", "isis")  # the others may wait for a neighbour's next update
 
@@ -34,7 +34,9 @@ class Noise:
     def __init__(self, conditions: Conditions, results: Results, runs: pd.DataFrame) -> None:
         self.lossless = conditions.loss == 0
         self.bounded = conditions.loss <= _LIGHT_LOSS
-        self._period_s = conditions.period_s * (1 if self.lossless else _PERIODS_UNDER_LIGHT_LOSS)
+        answers_at_once = runs["protocol"].iloc[0] in _ANSWER_AT_ONCE
+        periods = (1 if answers_at_once else 2) + (0 if self.lossless else _PACKETS_LOST_IN_A_ROW)
+        self._period_s = periods * conditions.period_s
         events = results.events if results.trials is None else results.trials
         events = events[events["run"].isin(runs["run"])]
         if results.trials is None:
@@ -42,8 +44,7 @@ class Noise:
         else:
             labels = failure_labels(events)
             at_once = ((events["event"] == "down") & (events["kind"] == "link")).tolist()
-        is_prompt = self.lossless and runs["protocol"].iloc[0] in _ANSWER_AT_ONCE
-        self._at_once = set(compress(labels, at_once)) if is_prompt else set()
+        self._at_once = set(compress(labels, at_once)) if self.lossless and answers_at_once else set()
         self._moments = events["at_s"].nunique()
         self._pairs = {"": float(np.nanmax(runs["pairs_hit"].to_numpy(float), initial=1))}
         for label, pairs in zip(labels, events["pairs_hit"].tolist(), strict=True):

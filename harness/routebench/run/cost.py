@@ -22,10 +22,11 @@ class Work(NamedTuple):
     bfd_packets: float
     ports_flooded: float  # after events
     probe_hops: float
+    queued_flow_seconds: float  # for each port with a rate limit
 
 
-_SIMULATED = Work(330e-6, 150e-6, 35e-6, 18e-6, 700e-6, 4e-6)
-_VIRTUAL_CLOCK = Work(800e-6, 150e-6, 700e-6, 300e-6, 2500e-6, 100e-6)
+_SIMULATED = Work(330e-6, 150e-6, 35e-6, 18e-6, 700e-6, 4e-6, 40e-6)
+_VIRTUAL_CLOCK = Work(800e-6, 150e-6, 700e-6, 300e-6, 2500e-6, 100e-6, 0.0)
 _HELLO_FACTOR = {"frr": 4.0}  # each router has several threads, which all wake up
 _A_SIMULATED_RUN_S = 0.06
 
@@ -54,6 +55,7 @@ def work_of(plan: Plan) -> Work:
     # Events of one moment share much of their flooding.
     moments = sum(map(sqrt, Counter(event.at for event in plan.events).values()))
     probes = sum((flow.stop - flow.start) / flow.interval for flow in plan.flows if flow.probe)
+    limited = sum(port.egress.rate is not None for port in plan.port.values())
     return Work(
         routes=routers * (routers + len(plan.links)),
         externals=routers * sum(len(router.config.externals) for router in plan.routers),
@@ -61,6 +63,7 @@ def work_of(plan: Plan) -> Work:
         bfd_packets=bfd * plan.duration,
         ports_flooded=moments * len(plan.port),
         probe_hops=probes * sqrt(routers),
+        queued_flow_seconds=limited * sum(flow.stop - flow.start for flow in plan.flows if not flow.probe),
     )
 
 

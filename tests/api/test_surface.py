@@ -28,7 +28,7 @@ FUNCTIONS = {
     "allow_commands=False)",
     "load_results": "(folder, *, check=True)",
     "Lab": "(scenario, *, protocol=None, impl=None, backend='netns', seed=None, overrides=None, out=None, "
-    "wait=True)",
+    "wait=True, clock=None, allow_commands=False)",
 }
 METHODS = {
     "apply": "(self, **event)",

@@ -22,7 +22,8 @@ def as_written(source, *overrides):
 
 def frr_ospf(addresses, extra=""):
     blocks = (
-        f"interface {name}\n ip address {address}\n ip ospf area 0\n ip ospf network point-to-point\n"
+        f"interface {name}\n ip address {address}\n ip ospf area 0\n"
+        f" {'!' if name == 'lo' else 'ip ospf network point-to-point'}\n"
         " ip ospf hello-interval 1\n ip ospf dead-interval 3\n"
         for name, address in addresses.items()
     )

@@ -19,7 +19,7 @@ def _in_transit(header: Record) -> set[str]:
     """The routers that no host is attached to."""
     hosts = header["hosts"].keys()
     serving = {name for link in header["links"] if hosts & link["ends"] for name in link["ends"]}
-    return header["routers"].keys() - serving
+    return set(header["routers"]) - serving
 
 
 def _is_damaged(forwarding: Forwarding) -> bool:

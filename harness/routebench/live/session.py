@@ -158,9 +158,12 @@ class Session:
     def overview(self) -> dict[str, list[dict[str, Any]]]:
         states, loopbacks = self._call("states"), self.loopbacks()
         routers = [
-            {"router": router.name, "impl": router.own.program if router.own else router.impl}
-            | {"state": _router_state(states["routers"][router.name])}
-            | {"loopback": loopbacks.get(router.name)}
+            {
+                "router": router.name,
+                "impl": router.own.program if router.own else router.impl,
+                "state": _router_state(states["routers"][router.name]),
+                "loopback": loopbacks.get(router.name),
+            }
             for router in self.plan.routers
         ]
         routers += [

@@ -91,7 +91,7 @@ class Network:
         host = hosts.router(router)
         with system.inside(host.netns_fd):
             sysctls.tune_router(self._plan, router)
-            setup = router.own and OwnSetup(router.own, router.ports, host.netns_fd, self.warnings)
+            setup = OwnSetup(router.own, router.ports, host.netns_fd, self.warnings) if router.own else None
             self.routers[router.name] = Node(host, rtnl.Channel(), setup)
         if router.station:
             host = hosts.station(router)

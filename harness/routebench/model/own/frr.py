@@ -39,7 +39,7 @@ _COMMANDS = """copy output write start-shell ssh telnet ping traceroute mtrace t
 _KEYWORDS = """ip ipv6 no router interface neighbor bgp ospf ospf6 isis network area redistribute timers
     match set route-map address-family bfd peer profile frr service hostname access-list maximum-paths
     passive-interface zebra line exit net babel default-information distance version
-    router-id description mpls vrf exit-address-family unicast ipv4 password key"""
+    router-id description mpls vrf exit-address-family unicast ipv4 route address password key"""
 _SECRET = re.compile(r"\b(?:password|key-string|authentication-key|secret|md5|key(?= \S+$))((?: \S+)+)")
 _NOT_SECRET = re.compile(r"clear|md5|authenticate|snp|validate|send-only|[78]")
 _HOLD_TIMES = {  # each sets that of one neighbour or interface, but for the first two

@@ -52,7 +52,8 @@ def _logical_lines(text: str) -> Iterator[tuple[int, list[str] | None]]:
 
 def _simple_commands(words: list[str]) -> Iterator[tuple[str, list[str], str]]:
     """Each with the signs before and after it."""
-    before, command = "", []
+    before = ""
+    command: list[str] = []
     for word in [*words, ";"]:
         if _SEPARATORS.fullmatch(word):
             yield before, command, word

@@ -15,6 +15,8 @@ struct thread {
 	bool in_library;  // its time stands still, and the functions that it calls are the C library's
 	int64_t time, horizon, acted_at;
 	int64_t cpu_reading, unreported_cpu, cpu_minus_real, calibrated_at;
+	int64_t polled_at, slept;  // its latest poll; its latest sleep, if it has only polled since
+	int empty_polls;  // in a row
 	const void *parked_on;
 	struct pollfd *mirrored;  // what `mirror` holds
 	nfds_t mirrored_count;

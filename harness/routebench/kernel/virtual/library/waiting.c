@@ -8,6 +8,13 @@
 #define FIRST_TCP_LOOK (200 * MICROSECOND)
 #define LAST_TCP_LOOK (20 * MILLISECOND)
 
+// A thread spins if it polls this often in a row with no timeout, finds nothing, and does next to nothing
+// in between. FRR does so through the last millisecond before each of its timers.
+enum { POLLS_OF_A_SPIN = 4 };
+#define LONGEST_ROUND_OF_A_SPIN (15 * MICROSECOND)
+#define SHORTEST_STEP (50 * MICROSECOND)
+#define LONGEST_STEP (500 * MICROSECOND)
+
 static const struct timespec at_once;
 
 int64_t after(int64_t duration)
@@ -62,8 +69,8 @@ static bool sleep_on(struct pollfd *fds, nfds_t count, int64_t deadline, int64_t
 	return !woken && !tcp;
 }
 
-// As ppoll, with a deadline. Signals are taken only while it looks, which is in its turn.
-int wait_for(struct pollfd *fds, nfds_t count, int64_t deadline, const sigset_t *mask)
+// Signals are taken only while it looks, which is in its turn.
+static int look_and_sleep(struct pollfd *fds, nfds_t count, int64_t deadline, const sigset_t *mask)
 {
 	sigset_t all, before;
 	int64_t began = self->time;
@@ -87,6 +94,28 @@ int wait_for(struct pollfd *fds, nfds_t count, int64_t deadline, const sigset_t 
 		caught_up = true;
 	}
 	pthread_sigmask(SIG_SETMASK, &before, NULL);
+	return ready;
+}
+
+// As ppoll, with a deadline. A spin is charged as computing, but passes in steps instead of being run. A step
+// is the slack that Linux allows itself in the sleep that came before: a thousandth of it, and 50 us at least.
+int wait_for(struct pollfd *fds, nfds_t count, int64_t deadline, const sigset_t *mask)
+{
+	int64_t began = self->time;
+	bool only_looks = deadline <= began;
+
+	if (self->acted_at > self->polled_at)
+		self->slept = self->empty_polls = 0;
+	if (!only_looks || self->flags & IS_TOOL || began - self->polled_at > LONGEST_ROUND_OF_A_SPIN)
+		self->empty_polls = 0;
+	if (self->empty_polls == POLLS_OF_A_SPIN)
+		deadline = after(later(SHORTEST_STEP, earlier(self->slept / 1000, LONGEST_STEP)));
+	int ready = look_and_sleep(fds, count, deadline, mask);
+
+	self->unreported_cpu += only_looks ? self->time - began : 0;
+	self->empty_polls = ready || !only_looks ? 0 : earlier(self->empty_polls + 1, POLLS_OF_A_SPIN);
+	self->slept = ready ? 0 : only_looks ? self->slept : self->time - began;
+	self->polled_at = self->time;
 	return ready;
 }
 

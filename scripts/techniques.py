@@ -52,6 +52,7 @@ METHODS = {
     "prefix-change": Method("down", jobs=1),
     "large-change": Method("down", jobs=1),
     "alternate": Method("down", "probe_outage_s"),
+    "multipath": Method("start", "late_loss_pct", jobs=1),
     "restart": Method("restart", "probe_outage_s"),
 }
 COLUMNS = {
@@ -66,6 +67,7 @@ ALSO = {
     "route_changes": "route changes",
     "timer_lateness_s": "latest timer",
     "probe_outage_s": "probe outage",
+    "late_loss_pct": "data lost in the second half",
 }
 
 
@@ -116,6 +118,20 @@ def counts_since(record: RunRecord, since: float) -> dict[str, float]:
     return counts | {"routes": sum(map(bool, routes.values()))}
 
 
+def loss_pct_since(record: RunRecord, since: float) -> float | None:
+    """Of what the flows and probes offered from then on."""
+    first: dict[int, Record] = {}
+    last: dict[int, Record] = {}
+    for entry in read_timeline(record.folder / TIMELINE_FILE):
+        if entry["kind"] == "flow" and entry["t"] >= since:
+            last[entry["flow"]] = entry
+            first.setdefault(entry["flow"], entry)
+    offered, delivered = (
+        sum(last[flow][count] - first[flow][count] for flow in last) for count in ("offered", "delivered")
+    )
+    return max(100 * (1 - delivered / offered), 0.0) if offered else None  # a queue may have drained
+
+
 def _figures(record: RunRecord, method: Method) -> dict[str, float | None]:
     row, events = record.row, record.events
     counts = counts_since(record, min((event["at_s"] for event in events if event["at_s"]), default=0))
@@ -131,6 +147,7 @@ def _figures(record: RunRecord, method: Method) -> dict[str, float | None]:
         "route_changes": counts["route_changes"],
         "timer_lateness_s": lateness.get("worst"),
         "probe_outage_s": row["probe_outage_s"],
+        "late_loss_pct": loss_pct_since(record, row["duration_s"] / 2),
         "routes": counts["routes"],
     }
 

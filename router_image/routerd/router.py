@@ -1,6 +1,6 @@
 """One node's engines, joined. The Linux driver and the simulator both drive this object and nothing else."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from random import Random
 from typing import Any, cast
 
@@ -10,7 +10,7 @@ from routerd.core.dampening import Dampener
 from routerd.core.engine import Context, Engine, Liveness, Row
 from routerd.core.fib import Fib
 from routerd.core.interface import Interface
-from routerd.core.messages import MalformedPacket, Note, Output, Packet, RouteChange
+from routerd.core.messages import LinkCounters, MalformedPacket, Note, Output, Packet, RouteChange
 
 
 class Router:
@@ -119,6 +119,10 @@ class Router:
     def data_sent(self, now: float, interface: int) -> None:
         self.context.clock.now = now
         self.engine.data_sent(interface)
+
+    def counters_read(self, now: float, counters: Mapping[int, LinkCounters]) -> None:
+        self.context.clock.now = now
+        self.engine.counters_read(counters)
 
     def sent_late(self, now: float, by: float) -> None:
         self.context.clock.now = now

@@ -5,7 +5,7 @@ Every record has `t`, in scenario seconds, and `kind`. Records may be written up
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -73,14 +73,25 @@ class TimelineWriter:
     def router(self, t: float, router: str, state: RouterState) -> None:
         self._write(t, "router", router=router, state=state)
 
-    def route(self, t: float, router: str, prefix: str, via: Iterable[Branch], release: int = 0) -> None:
+    def route(
+        self,
+        t: float,
+        router: str,
+        prefix: str,
+        via: Iterable[Branch],
+        release: int = 0,
+        weights: Sequence[int] = (),
+    ) -> None:
         """All the branches that the kernel now uses for a prefix that is not connected; none if it is gone.
 
         A discard route is `[(None, None)]`. The analysis ignores a record that changes nothing. A branch with
         no link is a repair tunnel to that router, where `release` selects the table for what comes out.
+        `weights` are those of the branches, where they differ.
         """
-        directed = {"release": release} if release else {}
-        self._write(t, "route", router=router, prefix=prefix, via=list(via), **directed)
+        rare: dict[str, Any] = {"release": release} if release else {}
+        if weights:
+            rare["weights"] = weights
+        self._write(t, "route", router=router, prefix=prefix, via=list(via), **rare)
 
     def selected_route(
         self, t: float, router: str, by: str, value: int, prefix: str, via: Iterable[Branch]

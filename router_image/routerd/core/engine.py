@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from random import Random
 from typing import Any, ClassVar, Protocol
 
@@ -12,7 +12,7 @@ from routerd.core.address import Address
 from routerd.core.config import InterfaceConfig, RouterConfig
 from routerd.core.fib import Fib
 from routerd.core.interface import Interface
-from routerd.core.messages import Channel, Note, Output, Packet
+from routerd.core.messages import Channel, LinkCounters, Note, Output, Packet
 from routerd.core.timers import Clock
 
 Row = dict[str, Any]  # one line of a `show` table, in JSON values
@@ -115,6 +115,9 @@ class Engine(ABC):
     def has_alternates(self) -> bool:
         """Whether it mends routes as it hears of a lost carrier, so that the news is worth hurrying."""
         return False
+
+    def counters_read(self, counters: Mapping[int, LinkCounters]) -> None:  # noqa: B027
+        """The answer to `CountersWanted`, by interface."""
 
     def data_sent(self, interface: int) -> None:  # noqa: B027
         """Data has just left with this interface's `DataHeader`."""

@@ -1,5 +1,6 @@
 """What passes between the engines and their driver."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal, NamedTuple
@@ -60,9 +61,47 @@ TUNNEL_OVERHEAD = {4: 36, 16: 56}  # bytes of IP, UDP and VXLAN-GPE, by the size
 DISCARD = NextHop(0, b"")  # as a route's only next hop: drop the packets, as for an area range
 
 
+MOST_WEIGHT = 256  # Linux's
+
+
+class _WeightedHops(tuple[NextHop, ...]):
+    """Passes wherever next hops do, and differs from the same hops with other weights."""
+
+    weights: tuple[int, ...]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _WeightedHops) and self.weights == other.weights and super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((*self, self.weights))
+
+
+def weighted(hops: Sequence[NextHop], weights: Sequence[int]) -> tuple[NextHop, ...]:
+    """Next hops that share the streams in proportion to their weights, each from 1 to `MOST_WEIGHT`."""
+    if len(set(weights)) < 2:
+        return tuple(hops)
+    made = _WeightedHops(hops)
+    made.weights = tuple(weights)
+    return made
+
+
+def weights_of(hops: tuple[NextHop, ...]) -> tuple[int, ...]:
+    """Empty where they share equally."""
+    return hops.weights if type(hops) is _WeightedHops else ()
+
+
+def only_hops(hops: tuple[NextHop, ...], keep: Callable[[NextHop], bool]) -> tuple[NextHop, ...]:
+    """Those that are kept keep their weights."""
+    weights = [weight for hop, weight in zip(hops, weights_of(hops), strict=False) if keep(hop)]
+    return weighted([hop for hop in hops if keep(hop)], weights)
+
+
 class RouteChange(NamedTuple):
     prefix: Prefix
-    next_hops: tuple[NextHop, ...]  # sorted; empty withdraws the route
+    next_hops: tuple[NextHop, ...]  # sorted, and perhaps `weighted`; empty withdraws the route
 
 
 SelectedBy = Literal["tunnel", "interface", "tos"]
@@ -101,6 +140,19 @@ class Offload(NamedTuple):
     expected: bytes | None = None  # a received payload that may be left waiting until a timer is due
 
 
+class CountersWanted:
+    """The driver answers with `Router.counters_read`."""
+
+
+class LinkCounters(NamedTuple):
+    """An interface's totals. Bytes are those of Ethernet frames."""
+
+    received_bytes: int
+    sent_bytes: int
+    sent_packets: int
+    dropped_packets: int  # by its full queue, and so not among those sent
+
+
 class Note(NamedTuple):
     """Something that happened in the router, for the timeline. The driver adds the time.
 
@@ -113,7 +165,7 @@ class Note(NamedTuple):
     fields: dict[str, Any]  # JSON values
 
 
-Output = Packet | RouteChange | SelectedRoutes | DataHeader | Offload | Note
+Output = Packet | RouteChange | SelectedRoutes | DataHeader | Offload | CountersWanted | Note
 
 
 class MalformedPacket(ValueError):

@@ -12,6 +12,7 @@ transport.py   the interface between that loop and whatever carries a channel's 
 sockets.py     the usual transport: raw IP or UDP, with one socket an interface
 kernel.py      follows the kernel's interfaces, and keeps its table as the router wants it
 links.py       the configured interfaces, as the kernel has them
+counters.py    reads each interface's traffic and drops
 routes.py      writes the kernel's forwarding table
 rules.py       sends chosen packets to the tables beside the main one
 bfd/           BFD's echoes, and its periodic packets, which are kept off the loop

@@ -18,7 +18,16 @@ from routerd.core.config import RouterConfig
 from routerd.core.engine import Row
 from routerd.core.errors import StartError
 from routerd.core.interface import Interface
-from routerd.core.messages import Channel, DataHeader, Note, Offload, Packet, RouteChange, SelectedRoutes
+from routerd.core.messages import (
+    Channel,
+    CountersWanted,
+    DataHeader,
+    Note,
+    Offload,
+    Packet,
+    RouteChange,
+    SelectedRoutes,
+)
 from routerd.linux.kernel import Kernel
 from routerd.linux.poller import Poller
 from routerd.linux.sockets import READS_A_TURN, Sockets
@@ -265,6 +274,7 @@ class Daemon:
         routes: list[RouteChange] = []
         selected: list[SelectedRoutes] = []
         packets: list[Packet] = []
+        counters_wanted = False
         for output in outputs:
             if isinstance(output, Packet):
                 if output.urgent:
@@ -282,6 +292,8 @@ class Daemon:
             elif isinstance(output, Offload):
                 assert self.offloaded
                 self.offloaded.offload(output)
+            elif isinstance(output, CountersWanted):
+                counters_wanted = True
             else:
                 assert_never(output)
         if routes:
@@ -291,6 +303,10 @@ class Daemon:
             self.kernel.write_selected(*table)
         for packet in packets:
             self._send(packet)
+        if counters_wanted:
+            counters = self.kernel.read_counters()
+            self.router.counters_read(self.now(), counters)
+            self._carry_out_outputs()
 
     def _send(self, packet: Packet) -> None:
         try:

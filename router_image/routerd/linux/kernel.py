@@ -9,7 +9,8 @@ from math import inf
 from routerd.core.address import Prefix
 from routerd.core.config import RouterConfig
 from routerd.core.interface import Interface
-from routerd.core.messages import DISCARD, NextHop, RouteChange, Selector
+from routerd.core.messages import DISCARD, LinkCounters, NextHop, RouteChange, Selector, only_hops
+from routerd.linux.counters import read_counters
 from routerd.linux.links import Links
 from routerd.linux.routes import KernelRoutes, is_ours
 from routerd.linux.rules import Rules
@@ -67,6 +68,9 @@ class Kernel:
         except netlink.Overrun:
             self.read_interfaces()
             self._schedule_rewrite(self._wanted)
+
+    def read_counters(self) -> dict[int, LinkCounters]:
+        return read_counters(self._asker)
 
     def set_cost(self, interface: str, cost: int) -> None:
         self._announce(self.links.set_cost(interface, cost))
@@ -138,7 +142,7 @@ class Kernel:
         usable.add(DISCARD.interface)
 
         def over_live_links(prefix: Prefix, hops: tuple[NextHop, ...]) -> RouteChange:
-            return RouteChange(prefix, tuple(hop for hop in hops if hop.interface in usable or hop.is_tunnel))
+            return RouteChange(prefix, only_hops(hops, lambda hop: hop.interface in usable or hop.is_tunnel))
 
         self.write([over_live_links(prefix, self._wanted.get(prefix, ())) for prefix in self._doubtful])
         for selector in list(self._doubtful_tables):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from routerd.core.address import Family, Prefix
-from routerd.core.messages import DISCARD, NextHop, RouteChange
+from routerd.core.messages import DISCARD, NextHop, RouteChange, weights_of
 from routerd.linux.sys import netlink
 from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL, RTMSG, U32, attribute
 
@@ -38,9 +38,11 @@ def _template(family: int, length: int, hops: tuple[NextHop, ...], table: int) -
         body += attribute(netlink.RTA_OIF, U32.pack(hops[0].interface)) + gateway(hops[0])
     else:
         paths = b"".join(
-            netlink.RTNEXTHOP.pack(netlink.RTNEXTHOP.size + len(gateway(hop)), flags(hop), 0, hop.interface)
+            netlink.RTNEXTHOP.pack(
+                netlink.RTNEXTHOP.size + len(gateway(hop)), flags(hop), weight - 1, hop.interface
+            )
             + gateway(hop)
-            for hop in hops
+            for hop, weight in zip(hops, weights_of(hops) or [1] * len(hops), strict=True)
         )
         body = header(_RT_SCOPE_UNIVERSE, netlink.RTN_UNICAST) + attribute(netlink.RTA_MULTIPATH, paths)
     return netlink.RTM_NEWROUTE, netlink.NLM_F_CREATE | netlink.NLM_F_REPLACE, body

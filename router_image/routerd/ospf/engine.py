@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from routerd.core.address import Prefix, format_address, is_link_local, is_multicast
 from routerd.core.engine import Context, Engine, Row
 from routerd.core.interface import Interface
-from routerd.core.messages import Packet
+from routerd.core.messages import LinkCounters, Packet
 from routerd.core.timers import Timer
 from routerd.ospf import authentication, lsa_v2, lsa_v3, topology
 from routerd.ospf import packet as wire
@@ -28,6 +29,9 @@ from routerd.ospf.routing.policy import Destination, VirtualPath
 from routerd.ospf.routing.routing import Routing
 from routerd.ospf.settings import BACKBONE, Settings
 from routerd.ospf.states import State
+
+if TYPE_CHECKING:
+    from routerd.ospf.multipath.balancer import Balancer
 
 DEFAULT_EXTERNAL_METRIC = 20
 _FIRST_VIRTUAL_LINK_ID = 1 << 31  # above every interface index
@@ -60,6 +64,12 @@ class OspfEngine(Engine):
         self.routing = Routing(
             context, self.settings.spf, {a.id: a.policy for a in self.areas.values()}, self
         )
+        self._balancer: Balancer | None = None
+        if self.settings.multipath == "optimized":
+            from routerd.ospf.multipath import balancer
+
+            self._balancer = balancer.Balancer(self)
+            self.routing.after_install = self._balancer.routes_computed
         self.forming = Forming(self)
         self.flooding = Flooding(self)
         self.aging = Aging(self)
@@ -125,6 +135,8 @@ class OspfEngine(Engine):
         if not self.restarter.begin(saved):
             super().start(saved)
         self._start_timer.start(0)
+        if self._balancer:
+            self._balancer.start()
         self._announce_externals()
 
     def externals_changed(self) -> None:
@@ -147,6 +159,8 @@ class OspfEngine(Engine):
         if self._stopped or self.restarter.saved:
             return
         self.routing.stop()
+        if self._balancer:
+            self._balancer.stop()
         if restart and self.settings.graceful_restart.enabled and self.restarter.announce():
             self.flooding.send(paced=False)
             return
@@ -207,6 +221,8 @@ class OspfEngine(Engine):
     def _close(self, interface: OspfInterface, reason: str) -> None:
         del self.interfaces[interface.id]
         interface.close(reason)
+        if self._balancer:
+            self._balancer.interface_closed(interface)
         self._described = {
             place: body for place, body in self._described.items() if place[0] is not interface.store
         }
@@ -258,10 +274,17 @@ class OspfEngine(Engine):
 
     def _lsa_changed(self, store: Store, before: Lsa | None, after: Lsa | None) -> None:
         self.routing.lsa_changed(store, before, after)
+        if self._balancer:
+            self._balancer.lsa_changed(store, before, after)
         if store.scope == "link" and (interface := self.interfaces.get(store.owner)) and interface.leads:
             self.topology_changed()  # an OSPFv3 network's prefixes come from link-LSAs
         if self.settings.do_not_age:
             self.originator.database_changed(before, after)
+
+    def counters_read(self, counters: Mapping[int, LinkCounters]) -> None:
+        if self._balancer:
+            self._balancer.counters_read(counters)
+            self.settle()
 
     def is_urgent(self, packet: Packet) -> bool:
         """RFC 4222 2 (1). Packets with a cryptographic sequence number must keep their order."""
@@ -387,4 +410,6 @@ class OspfEngine(Engine):
             return [interface.show() for interface in self.interfaces.values()]
         if topic == "database":
             return self.database.show(self.clock.now, lambda owner: self.interfaces[owner].name)
+        if self._balancer and (rows := self._balancer.show(topic)) is not None:
+            return rows
         return self.routing.show(topic)

@@ -21,6 +21,7 @@ from routerd.core.settings import (
 from routerd.ospf.routing import settings as routing
 
 BACKBONE = 0
+LINK_LOAD_TYPE = 164  # of optimized multipath, which was given none: an opaque type, or a function code
 MOST_INTERFACES = 2000  # in one area: the router-LSA that lists them must fit one IP packet
 _PLACE = ("settings", "ospf")
 _LONGEST_SECRET = {"simple": 8, "md5": 16}
@@ -176,6 +177,10 @@ class Settings:
     graceful_restart: GracefulRestart = GracefulRestart()
     spf: routing.Settings = field(default_factory=routing.Settings)
 
+    multipath: Literal["equal", "optimized"] = "equal"
+    multipath_interval: Annotated[Duration, Between(0.05, 600)] = 15.0  # between samples of a link's load
+    multipath_margin: Share = 0.5  # how much more than the best a path may cost
+
     max_neighbors: Annotated[int, Between(1, 4096), PER_INTERFACE] = 255
     max_lsas: Annotated[int, Between(1, 10_000_000)] = 250_000
 
@@ -189,6 +194,12 @@ class Settings:
         _refuse_repeats("opaque_lsas", [(lsa.scope, lsa.type, lsa.id) for lsa in self.opaque_lsas])
         _refuse_repeats("keys", [key.id for key in self.keys])
         self._check_keys()
+        if self.multipath == "optimized" and self.multipath_margin and self.spf.lfa:
+            problem = (
+                "a repair may loop where routers use paths that cost more than the best; "
+                "set multipath_margin: 0%, or turn spf's repairs off"
+            )
+            raise SettingError(("multipath",), problem)
         for index, link in enumerate(self.virtual_links):
             if link.area == BACKBONE or self.area(link.area).stub:
                 problem = "a virtual link cannot cross the backbone or a stub area; name a normal area"
@@ -263,8 +274,8 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
     for index, lsa in enumerate(settings.opaque_lsas):
         v2 = config.family == "ipv4"
         reserved = (lsa.type == _GRACE_OPAQUE_TYPE) if v2 else (lsa.type <= _LAST_KNOWN_FUNCTION_CODE)
-        if reserved:
-            problem = f"OSPF itself uses type {lsa.type}; use one from 128 to 255"
+        if reserved or (lsa.type == LINK_LOAD_TYPE and settings.multipath == "optimized"):
+            problem = f"OSPF itself uses type {lsa.type}; use another, from 128 to 255"
             raise SettingError((*_PLACE, "opaque_lsas", index, "type"), problem)
 
 

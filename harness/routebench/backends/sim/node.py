@@ -15,6 +15,7 @@ from routerd.core.engine import Row
 from routerd.core.interface import Interface
 from routerd.core.messages import (
     UDP,
+    CountersWanted,
     DataHeader,
     NextHop,
     Note,
@@ -23,6 +24,7 @@ from routerd.core.messages import (
     RouteChange,
     SelectedRoutes,
     Selector,
+    weights_of,
 )
 from routerd.router import Router
 
@@ -159,6 +161,11 @@ class Node:
             self.router.data_sent(self._agenda.now, index)
             self.settle()
 
+    def _read_counters(self) -> None:
+        if self.router:
+            self.router.counters_read(self._agenda.now, self._simulation.traffic.counters(self))
+            self.settle()
+
     def _wake(self, scheduled_for: float) -> None:
         if scheduled_for == self._wake_at and self.router:
             self._wake_at = inf
@@ -183,6 +190,8 @@ class Node:
                 self._install_selected(*output)
             elif isinstance(output, DataHeader):
                 self._set_data_header(*output)
+            elif isinstance(output, CountersWanted):
+                self._agenda.at(self._agenda.now, self._read_counters)
             elif isinstance(output, Offload):
                 raise AssertionError("the simulator never sets `Context.offloads`")
             else:
@@ -213,7 +222,8 @@ class Node:
         else:
             self.table.pop(prefix, None)
         release = next_hops[0].release if next_hops else 0
-        self._simulation.record_route(self, prefix, [self.branch(hop) for hop in next_hops], release)
+        via = [self.branch(hop) for hop in next_hops]
+        self._simulation.record_route(self, prefix, via, release, weights_of(next_hops))
 
     def _install_selected(self, selector: Selector, changes: list[RouteChange]) -> None:
         simulation, table = self._simulation, self.selected.setdefault(selector, {})

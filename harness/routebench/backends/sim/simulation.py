@@ -165,8 +165,10 @@ class Simulation:
     def record_note(self, node: Node, note: Note) -> None:
         self.timeline.note(self.now, node.name, *note)
 
-    def record_route(self, node: Node, prefix: Prefix, via: list[Branch], release: int) -> None:
-        self.timeline.route(self.now, node.name, self._prefix_text(prefix), via, release)
+    def record_route(
+        self, node: Node, prefix: Prefix, via: list[Branch], release: int, weights: Sequence[int]
+    ) -> None:
+        self.timeline.route(self.now, node.name, self._prefix_text(prefix), via, release, weights)
         self.traffic.route_changed(prefix)
 
     def _keep_sampling(self) -> None:

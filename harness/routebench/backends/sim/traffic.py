@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import accumulate
 from math import inf
 from random import Random
 from typing import TYPE_CHECKING
@@ -16,11 +18,13 @@ from routebench.backends.sim.riding import Riding
 from routebench.backends.sim.wire import Wire
 from routebench.model.plan import Flow
 from routerd.core.address import Address, Prefix
+from routerd.core.messages import LinkCounters, NextHop, weights_of
 
 if TYPE_CHECKING:
     from routebench.backends.sim.node import Node
     from routebench.backends.sim.simulation import Simulation
 
+_HASH_BITS = 30
 _MOST_ROUNDS = 100
 _SETTLED = 1e-6
 _MOST_SITUATIONS = 1000
@@ -66,6 +70,16 @@ class _Load:
         return idle_gaps(merged) if self.packets else 1.0
 
 
+@dataclass
+class _Carried:
+    """One port's totals, as `LinkCounters` has them."""
+
+    received_bytes: float = 0.0
+    sent_bytes: float = 0.0
+    sent_packets: float = 0.0
+    dropped_packets: float = 0.0
+
+
 def _situation(stream: _Stream) -> object:
     """All that `_solve` reads of a stream."""
     hops = [
@@ -83,7 +97,15 @@ def _situation(stream: _Stream) -> object:
 
 @cache
 def _hash(seed: int, flow: int, stream: int, router: int) -> int:
-    return Random(f"{seed}/{flow}/{stream}/{router}").getrandbits(30)
+    return Random(f"{seed}/{flow}/{stream}/{router}").getrandbits(_HASH_BITS)
+
+
+def _choose(hops: tuple[NextHop, ...], hashed: int) -> NextHop:
+    """Each weight is a range of hashes, as in Linux, so that a small change moves few streams."""
+    if weights := weights_of(hops):
+        bounds = list(accumulate(weights))
+        return hops[bisect_right(bounds, hashed * bounds[-1] >> _HASH_BITS)]
+    return hops[hashed % len(hops)]
 
 
 class Traffic:
@@ -100,6 +122,8 @@ class Traffic:
         self._probes = [Probe(simulation, flow) for flow in plan.flows if flow.probe]
         self._accounts = [_Account(flow) for flow in plan.flows if not flow.probe]
         self._loaded: dict[Wire, _Load] = {}
+        self._passed: dict[Wire, float] = {}
+        self._carried: defaultdict[Wire, _Carried] = defaultdict(_Carried)  # from the first reading on
         self._solved: dict[object, tuple[dict[Wire, _Load], dict[Wire, float], list[float]]] = {}
         self._carries_flow = cache(lambda prefix: any(map(prefix.contains, self._destinations.values())))
         self._accounted_until = 0.0
@@ -126,7 +150,7 @@ class Traffic:
         hops = () if node.failed else node.lookup(self._destinations[flow.id])
         if not hops:
             return None
-        hop = hops[_hash(self._simulation.plan.seed, flow.id, stream, node.plan.number) % len(hops)]
+        hop = _choose(hops, _hash(self._simulation.plan.seed, flow.id, stream, node.plan.number))
         wire = self._simulation.wires.get(hop.interface)
         peer = wire.peer_at(hop.gateway) if wire else None
         return (wire, peer) if wire and peer else None
@@ -213,7 +237,7 @@ class Traffic:
             size = load.frame_bytes / load.packets if load.packets else inf
             wire.bottleneck.set_inflow(now, load.frame_bytes, size, load.idle_gaps)
             self.riding.set_data(wire, load.packets, load.towards)
-        self._loaded = loads
+        self._loaded, self._passed = loads, passed
         for account in self._accounts:
             if account.offering and not account.delivering:
                 account.silent_since = now if account.silent_since is None else account.silent_since
@@ -231,6 +255,24 @@ class Traffic:
         for account in self._accounts:
             account.offered += account.offering * elapsed
             account.delivered += account.delivering * elapsed
+        for wire, load in self._loaded.items() if self._carried and elapsed else ():
+            carried, passed = self._carried[wire], self._passed[wire]
+            carried.sent_bytes += load.frame_bytes * passed * elapsed
+            carried.sent_packets += load.packets * passed * elapsed
+            carried.dropped_packets += load.packets * (1 - passed) * elapsed
+            for peer, packets in load.towards.items():
+                if packets and wire.reaches(peer):
+                    arriving = packets * (1 - wire.egress.loss) * load.frame_bytes / load.packets
+                    self._carried[peer].received_bytes += arriving * elapsed
+
+    def counters(self, node: Node) -> dict[int, LinkCounters]:
+        """They count flows alone, and neither probes nor routing packets."""
+        self._account()
+        wires = self._simulation.wires
+        return {
+            port.index: LinkCounters(*map(int, vars(self._carried[wires[port.index]]).values()))
+            for port in node.plan.ports
+        }
 
     def sample(self) -> None:
         self._account()

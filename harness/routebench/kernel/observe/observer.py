@@ -17,7 +17,7 @@ from routebench.model.own.node import FAMILIES
 from routebench.model.plan import Plan, RouterPlan
 from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local
-from routerd.core.messages import Selector
+from routerd.core.messages import Selector, weights_of
 from routerd.linux.sys import netlink, tables
 
 _NEXTHOP_GROUP = 1 << 31  # RTNLGRP_NEXTHOP
@@ -194,7 +194,8 @@ class Observer:
             else:
                 del router.told[prefix]
             release = hops[0].release if hops else 0
-            self._timeline.route(t, router.name, self._prefix_text(prefix), self._branches(hops), release)
+            text, via = self._prefix_text(prefix), self._branches(hops)
+            self._timeline.route(t, router.name, text, via, release, weights_of(hops))
 
     def _branches(self, hops: Hops) -> list[Branch]:
         return [self._plan.branch(hop) for hop in hops]

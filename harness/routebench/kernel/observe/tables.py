@@ -11,7 +11,7 @@ from copy import copy
 
 from routebench.kernel.sys import rtnl
 from routerd.core.address import Family, Prefix
-from routerd.core.messages import DISCARD, NextHop, Selector
+from routerd.core.messages import DISCARD, NextHop, Selector, only_hops
 from routerd.linux.sys import netlink, tables
 from routerd.linux.sys.netlink import U32, Message, Route
 
@@ -27,11 +27,16 @@ def _by_metric(dump: Iterable[Route], table: int) -> list[Route]:
     return sorted((route for route in dump if route.table == table), key=lambda route: route.metric)
 
 
+def _alive(route: Route) -> Hops:
+    hops = only_hops(route.next_hops, lambda hop: hop not in route.dead)
+    return tuple(hops) if route.nexthop_id else hops  # the weights of nexthop groups are not followed
+
+
 def forwarding_of(dump: Iterable[Route], table: int = netlink.RT_TABLE_MAIN) -> dict[Prefix, Hops]:
     """What a dump says, without any replay: the kernel expands nexthop objects and marks dead hops."""
     best: dict[Prefix, Hops] = {}
     for route in _by_metric(dump, table):
-        if hops := tuple(hop for hop in route.next_hops if hop not in route.dead):
+        if hops := _alive(route):
             best.setdefault(route.prefix, hops)
     return best
 
@@ -72,7 +77,7 @@ class Table:
         for route in self._routes.get(prefix, ()):
             hops = self._live_hops(route)
             if self._passed_over:
-                hops = tuple(hop for hop in hops if hop[0] not in self._passed_over)
+                hops = only_hops(hops, lambda hop: hop[0] not in self._passed_over)
             if hops:
                 return hops
         return ()
@@ -82,7 +87,7 @@ class Table:
             members = self._groups.get(route.nexthop_id, [route.nexthop_id])
             return tuple(sorted(self._nexthops[member] for member in members if member in self._nexthops))
         if self._dead:
-            return tuple(hop for hop in route.next_hops if hop[0] not in self._dead)
+            return only_hops(route.next_hops, lambda hop: hop[0] not in self._dead)
         return route.next_hops
 
     def apply(self, message: Message) -> Iterable[Prefix]:
@@ -141,7 +146,7 @@ class Table:
             if (route.metric, route.nexthop_id) != (old.metric, old.nexthop_id):
                 continue
             if self._can_share(old) and self._can_share(route):  # IPv6 takes hops away one by one
-                if left := tuple(hop for hop in route.next_hops if hop not in old.next_hops):
+                if left := only_hops(route.next_hops, lambda hop: hop not in old.next_hops):
                     routes[place] = route._replace(next_hops=left)
                     return
             elif not old.nexthop_id and (route.next_hops, route.protocol) != (old.next_hops, old.protocol):

@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from routerd.core.address import Address, Family, Prefix
-from routerd.core.messages import DISCARD, NextHop
+from routerd.core.messages import DISCARD, NextHop, weighted
 
 NLMSG_ERROR, NLMSG_DONE = 2, 3
 RTM_NEWLINK, RTM_DELLINK, RTM_GETLINK = 16, 17, 18
@@ -145,21 +145,22 @@ def _gateway(found: dict[int, bytes]) -> Address:
     return found.get(RTA_GATEWAY) or found.get(RTA_VIA, b"")[2:]
 
 
-def _flagged_hops(found: dict[int, bytes], flags: int) -> Iterator[tuple[NextHop, int]]:
+def _flagged_hops(found: dict[int, bytes], flags: int) -> Iterator[tuple[NextHop, int, int]]:
+    """Each with its flags and its weight."""
     multipath = found.get(RTA_MULTIPATH)
     encapsulation = int.from_bytes(found.get(RTA_ENCAP_TYPE, b""), sys.byteorder)
     if multipath is None and encapsulation in LWTUNNEL_ENCAP.values():
         tunnel = attributes(found[RTA_ENCAP])
-        yield NextHop.tunnel(tunnel[LWTUNNEL_DST], int.from_bytes(tunnel[LWTUNNEL_ID])), flags
+        yield NextHop.tunnel(tunnel[LWTUNNEL_DST], int.from_bytes(tunnel[LWTUNNEL_ID])), flags, 1
         return
     if multipath is None:
-        yield NextHop(_number(found, RTA_OIF), _gateway(found)), flags
+        yield NextHop(_number(found, RTA_OIF), _gateway(found)), flags, 1
         return
     offset = 0
     while offset < len(multipath):
-        length, flags, _, index = RTNEXTHOP.unpack_from(multipath, offset)
+        length, flags, more_weight, index = RTNEXTHOP.unpack_from(multipath, offset)
         nested = attributes(multipath[offset + RTNEXTHOP.size : offset + length])
-        yield NextHop(index, _gateway(nested)), flags
+        yield NextHop(index, _gateway(nested)), flags, more_weight + 1
         offset += (max(length, RTNEXTHOP.size) + 3) & ~3
 
 
@@ -181,15 +182,15 @@ def _parse_route(body: bytes) -> Route | None:
         return None
     found = attributes(body, RTMSG.size)
     discards = RTN_BLACKHOLE <= kind <= RTN_PROHIBIT
-    hops = [(DISCARD, 0)] if discards else sorted(_flagged_hops(found, flags))
+    hops = [(DISCARD, 0, 1)] if discards else sorted(_flagged_hops(found, flags))
     return Route(
         Prefix(found.get(RTA_DST) or bytes(4 if family == socket.AF_INET else 16), length),
-        tuple([hop for hop, _ in hops]),
+        weighted([hop for hop, _, _ in hops], [weight for _, _, weight in hops]),
         _number(found, RTA_TABLE, table),
         protocol,
         kind,
         _number(found, RTA_PRIORITY),
-        tuple([hop for hop, state in hops if state & RTNH_F_DEAD]),
+        tuple([hop for hop, state, _ in hops if state & RTNH_F_DEAD]),
         _number(found, RTA_NH_ID),
     )
 

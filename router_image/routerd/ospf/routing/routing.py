@@ -51,6 +51,8 @@ class Routing:
         self._role_changed = False  # which areas' summaries count, or go out
         self._virtual_paths: dict[tuple[int, int], VirtualPath | None] = {}
         self._to_install: dict[Prefix, None] = {}
+        # Given the table, the areas, and which prefixes are installed. It may set routes over those just set.
+        self.after_install: Callable[[Table, dict[int, Area], Callable[[Prefix], bool]], None] | None = None
         self._awaiting = False
         self._held = False
         self._stopped = False
@@ -265,6 +267,8 @@ class Routing:
         for prefix in prefixes:
             route = table.route(prefix)
             fib.set_sorted(prefix, table.next_hops(route) if route and self._is_installed(prefix) else ())
+        if self.after_install:
+            self.after_install(table, self._areas, self._is_installed)
 
     def _tell_listener(self, summarised: list[Destination], topology_changed: bool) -> None:
         """Both lists are made first, since the listener originates LSAs, which change the graph."""

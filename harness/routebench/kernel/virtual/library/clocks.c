@@ -150,7 +150,8 @@ PUBLIC int timerfd_settime(int fd, int flags, const struct itimerspec *setting, 
 	if (REAL(poll)(&fired, 1, 0) > 0)
 		eventfd_read(fd, &expiries);
 	timer->period = nanoseconds(&setting->it_interval);
-	timer->due = !value ? NEVER : flags & TFD_TIMER_ABSTIME ? moment_on(timer->clock, &setting->it_value) : after(value);
+	timer->due = !value ? NEVER
+		     : flags & TFD_TIMER_ABSTIME ? moment_on(timer->clock, &setting->it_value) : after(value);
 	if (threads->next)  // another thread may be waiting for it
 		tell(SIGNAL, getpid());
 	return 0;
@@ -173,7 +174,8 @@ PUBLIC unsigned alarm(unsigned seconds)
 	return REAL(alarm)(seconds);
 }
 
-PUBLIC int setitimer(__itimer_which_t which, const struct itimerval *restrict setting, struct itimerval *restrict before)
+PUBLIC int setitimer(__itimer_which_t which, const struct itimerval *restrict setting,
+		     struct itimerval *restrict before)
 {
 	if (which == ITIMER_REAL && timerisset(&setting->it_value))
 		refuse_timer();

@@ -171,7 +171,8 @@ PUBLIC ssize_t sendmsg(int fd, const struct msghdr *message, int flags)
 	return send_message(fd, message, flags, message->msg_name ? 0 : protocol_of(fd));
 }
 
-PUBLIC ssize_t sendto(int fd, const void *data, size_t size, int flags, __CONST_SOCKADDR_ARG to, socklen_t length)
+PUBLIC ssize_t sendto(int fd, const void *data, size_t size, int flags, __CONST_SOCKADDR_ARG to,
+		      socklen_t length)
 {
 	struct iovec whole = {(void *)data, size};
 
@@ -214,7 +215,8 @@ static ssize_t write_in_pieces(int fd, const struct msghdr *message)
 		if (!await_if_blocking(fd, POLLOUT))
 			size = -1;
 		else
-			size = at_once ? REAL(writev)(fd, message->msg_iov, message->msg_iovlen) : REAL(writev)(fd, &piece, 1);
+			size = at_once ? REAL(writev)(fd, message->msg_iov, message->msg_iovlen)
+				       : REAL(writev)(fd, &piece, 1);
 		end_acting();
 	} while (size > 0 && (done += size) < whole && !at_once);
 	return done ? (ssize_t)done : size;

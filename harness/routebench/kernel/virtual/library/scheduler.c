@@ -535,7 +535,8 @@ static bool has_come(int64_t due)
 	return false;
 }
 
-// Runs until no thread is left. `channel` is the lab's own. If `time_for_ebpf` is given, the time is kept there.
+// Runs until no thread is left. `channel` is the lab's own.
+// If `time_for_ebpf` is given, the time is kept there.
 PUBLIC void virtual_clock_schedule(int channel, struct figures *shared, int64_t *time_for_ebpf)
 {
 	bool kept_pace = false;

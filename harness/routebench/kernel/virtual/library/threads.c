@@ -220,7 +220,8 @@ static int await_condition(pthread_cond_t *condition, pthread_mutex_t *mutex, in
 
 PUBLIC int pthread_cond_wait(pthread_cond_t *restrict condition, pthread_mutex_t *restrict mutex)
 {
-	return on_clock() ? await_condition(condition, mutex, NEVER) : REAL_CONDITION(pthread_cond_wait)(condition, mutex);
+	return on_clock() ? await_condition(condition, mutex, NEVER)
+			  : REAL_CONDITION(pthread_cond_wait)(condition, mutex);
 }
 
 PUBLIC int pthread_cond_timedwait(pthread_cond_t *restrict condition, pthread_mutex_t *restrict mutex,
@@ -275,7 +276,8 @@ static bool is_plain_futex(long operation)
 {
 	int command = operation & FUTEX_CMD_MASK;
 
-	return command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET || command == FUTEX_WAKE || command == FUTEX_WAKE_BITSET;
+	return command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET ||
+	       command == FUTEX_WAKE || command == FUTEX_WAKE_BITSET;
 }
 
 PUBLIC long syscall(long number, ...)

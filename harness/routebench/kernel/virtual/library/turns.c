@@ -61,7 +61,8 @@ int64_t time_now(void)
 static void send_request(enum verb verb, int64_t number, int fd)
 {
 	_Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof fd)] = {0};
-	struct request request = {verb, self->flags, self->time, self->acted_at, self->unreported_cpu, self->cpu_reading, number};
+	struct request request = {verb, self->flags, self->time, self->acted_at,
+				  self->unreported_cpu, self->cpu_reading, number};
 	struct iovec body = {&request, sizeof request};
 	struct msghdr message = {NULL, 0, &body, 1};
 

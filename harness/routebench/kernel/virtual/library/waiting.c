@@ -157,14 +157,16 @@ PUBLIC int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *
 	return ppoll(fds, count, timeout, mask);
 }
 
-static int wait_for_events(int epoll, struct epoll_event *events, int most, int64_t timeout, const sigset_t *mask)
+static int wait_for_events(int epoll, struct epoll_event *events, int most, int64_t timeout,
+			   const sigset_t *mask)
 {
 	IN_LIBRARY;
 	struct pollfd whole = {epoll, POLLIN};
 	int64_t deadline = after(timeout);
 	int ready;
 
-	while ((ready = wait_for(&whole, 1, deadline, mask)) > 0 && !(ready = REAL(epoll_wait)(epoll, events, most, 0)))
+	while ((ready = wait_for(&whole, 1, deadline, mask)) > 0 &&
+	       !(ready = REAL(epoll_wait)(epoll, events, most, 0)))
 		;
 	return ready;
 }
@@ -206,7 +208,9 @@ PUBLIC int pselect(int limit, fd_set *reads, fd_set *writes, fd_set *errors, con
 	if (!on_clock() || limit < 0)
 		return REAL(pselect)(limit, reads, writes, errors, timeout, mask);
 	IN_LIBRARY;
-	return wait_for_sets(limit, (fd_set *[]){reads, writes, errors}, timeout ? after(nanoseconds(timeout)) : NEVER, mask);
+	int64_t deadline = timeout ? after(nanoseconds(timeout)) : NEVER;
+
+	return wait_for_sets(limit, (fd_set *[]){reads, writes, errors}, deadline, mask);
 }
 
 PUBLIC int select(int limit, fd_set *reads, fd_set *writes, fd_set *errors, struct timeval *timeout)
@@ -214,7 +218,8 @@ PUBLIC int select(int limit, fd_set *reads, fd_set *writes, fd_set *errors, stru
 	if (!on_clock() || limit < 0)
 		return REAL(select)(limit, reads, writes, errors, timeout);
 	IN_LIBRARY;
-	int64_t deadline = timeout ? after(nanoseconds(&(struct timespec){timeout->tv_sec, timeout->tv_usec * 1000})) : NEVER;
+	int64_t deadline =
+		timeout ? after(nanoseconds(&(struct timespec){timeout->tv_sec, timeout->tv_usec * 1000})) : NEVER;
 	int ready = wait_for_sets(limit, (fd_set *[]){reads, writes, errors}, deadline, NULL);
 
 	if (timeout) {

@@ -108,3 +108,16 @@ def test_a_restart_is_finished_though_a_neighbour_never_noticed():
 def test_eigrp_that_lacks_an_equal_cost_path_is_named():
     links = ["ab", "bc", "cd", ("da", {"settings": {"a": {"eigrp": {"keys": [{"id": 1, "secret": "x"}]}}}})]
     assert warned(run([*links, "ad"], 20, protocol="eigrp"), "lacks the equal-cost path")
+
+
+def test_a_router_cut_off_from_a_forwarding_address_is_no_way_out():
+    """d goes through b to the gateway on the link b-c, which no path between routers crosses."""
+    links = ["ab", "ac", "db", ("dc", {"cost": 2}), ("bc", {"cost": 9})]
+    routers = {"a": {"externals": [{"prefix": "192.0.2.0/24", "forwarding": "10.1.4.9"}]}}
+    found = run(links, 35, (10, "bc", "blackhole"), (30, "bc", "up"), family="ipv4", routers=routers)
+    assert (found.outage_s, found.pairs_hit) == (approx(20), 0)
+
+
+def test_a_start_that_falls_within_an_event_says_so():
+    found = run([*TRIANGLE, "cd"], 25, (10, "ab", "blackhole"), routers={"d": {"start": "11s"}})
+    assert found.stabilization_s > 1 and warned(found, "blackhole a-b at 10s", "stabilization_s may include")

@@ -231,6 +231,10 @@ class Attribution:
         if not owner.events:
             detour = find_detour(self._header, forwarding) if sign and correct else None
             self.start_up_cut_short = detour and self._too_soon(why, detour)
+            if earlier and earlier.events:
+                self._warnings.append(
+                    f"a router started before {earlier} had finished, so stabilization_s may include it"
+                )
             return sign is not None
         owner.why_empty = empty = self._why_empty(owner, earlier, sign, why)
         if not empty and not correct and self._timers and why != _RUN_ENDED:  # there `reason` tells

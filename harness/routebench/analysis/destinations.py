@@ -28,7 +28,8 @@ class Offer(NamedTuple):
     length: int
     announcers: tuple[str, ...]
     external: bool = False
-    forwarders: tuple[str, ...] = ()  # the routers next to an external's forwarding address
+    # The routers next to an external's forwarding address, each with its link there, if it needs one.
+    forwarders: tuple[tuple[str, int | None], ...] = ()
     link: int | None = None  # for an address on a link, which is offered only while that port works
 
 
@@ -50,10 +51,14 @@ def _externals(header: Record, taken: set[Prefix]) -> Iterator[Destination]:
     for router, texts in header.get("externals", {}).items():
         for text in texts:
             announcers[text].append(router)
-    forwarders = header.get("forwarders", {})
+    gateways = header.get("gateways", {})
+    forwarders = {
+        text: tuple((name, gateways.get(text, {}).get(name)) for name in names)
+        for text, names in header.get("forwarders", {}).items()
+    }
     prefixes = {text: prefix for text in announcers if (prefix := read_prefix(text)) not in taken}
     offers = {
-        prefix: Offer(prefix.length, tuple(announcers[text]), True, tuple(forwarders.get(text, ())))
+        prefix: Offer(prefix.length, tuple(announcers[text]), True, forwarders.get(text, ()))
         for text, prefix in prefixes.items()
     }
     lengths = sorted({prefix.length for prefix in offers}, reverse=True)

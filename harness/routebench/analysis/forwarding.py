@@ -215,7 +215,10 @@ class Forwarding:
                 if not (offer.external and name in network.withdrawn)
                 and (offer.link is None or network.is_on(offer.link, name))
             ]
-            for name in (*announcers, *offer.forwarders) if announcers else ():
+            forwarders = (
+                name for name, link in offer.forwarders if link is None or network.sends(link, name)
+            )
+            for name in (*announcers, *forwarders) if announcers else ():
                 if network.state[name] != "failed" and not served >> network.number[name] & 1:
                     service.exits.setdefault(name, offer.length)
             for node in map(network.number.__getitem__, announcers):

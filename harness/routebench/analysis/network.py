@@ -94,6 +94,9 @@ class Network:
             return False
         return ends[near].sends and ends[far].state == "up" and self.state[far] != "failed"
 
+    def sends(self, link: int, name: str) -> bool:
+        return self.link_state[link] == "up" and self.ends[link][name].sends
+
     def is_on(self, link: int, name: str) -> bool:
         """Whether the node is live, and can both send and hear on the link."""
         end = self.ends[link].get(name)

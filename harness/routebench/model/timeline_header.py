@@ -87,15 +87,20 @@ def _externals(plan: Plan) -> dict[str, Any]:
     attached |= {each.station.port.address.prefix: [each.name] for each in plan.routers if each.station}
     externals: defaultdict[str, list[str]] = defaultdict(list)
     forwarders: defaultdict[str, list[str]] = defaultdict(list)
+    gateways: defaultdict[str, dict[str, int]] = defaultdict(dict)
     lengths = {prefix.length for prefix in attached}
+    ports = {link.ports[0].address.prefix: link.ports for link in plan.links}
     for router in plan.routers:
         for external in router.config.externals:
             if external.prefix not in subnets:
                 externals[router.name].append(str(external.prefix))
             for length in lengths if external.forwarding else ():
-                near = attached.get(Prefix.covering(external.forwarding or b"", length), [])
-                forwarders[str(external.prefix)] += near
-    return {"externals": externals, "forwarders": forwarders}
+                subnet = Prefix.covering(external.forwarding or b"", length)
+                forwarders[str(external.prefix)] += attached.get(subnet, [])
+                for port in ports.get(subnet, ()):
+                    if port.address.address != external.forwarding:
+                        gateways[str(external.prefix)][port.router] = port.link
+    return {"externals": externals, "forwarders": forwarders, "gateways": gateways}
 
 
 def _summaries(plan: Plan, every: Speakers) -> list[str]:

@@ -1,4 +1,4 @@
-"""A busy daemon hands its router many packets at once. The simulator never does, so here it is made to."""
+"""A busy daemon hands its router many packets at once, and not only those of one instant, as `sim` does."""
 
 from collections import defaultdict
 from random import Random
@@ -22,7 +22,7 @@ def make_routers_busy(monkeypatch, rng, batched=True):
             node.router.caught_up(now)
             node.settle()
 
-    def receive(node, packet):
+    def receive(node, packet, more_waiting=False):
         if not waiting[node]:
             node._agenda.at(node._agenda.now + rng.uniform(0, 0.02), catch_up, node)
         waiting[node].append(packet)

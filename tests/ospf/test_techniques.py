@@ -211,7 +211,7 @@ def test_a_router_that_lacks_the_dc_bit_ends_do_not_age(options):
 def overload(sim, name, packets_a_second):
     """The simulator's routers are never busy. This one reads its backlog slowly, in the daemon's order."""
     node, backlog = sim.nodes[name], []
-    receive, node.receive = node.receive, backlog.append
+    receive, node.receive = node.receive, lambda packet, more_waiting=False: backlog.append(packet)
 
     def read_one():
         backlog.sort(key=lambda packet: not node.router.is_urgent(packet))

@@ -320,7 +320,9 @@ class OspfEngine(Engine):
         interface = self._accepting_interface(interface, message, packet)
         if interface:
             self._deliver(interface, message, packet)
-            if self.context.more_waiting:  # what they all cause then leaves together
+            # What they all cause leaves together. But a restarting router must see each LSA before the next
+            # replaces it, or it would miss that a neighbour did not help (RFC 3623 2.2 (2)).
+            if self.context.more_waiting and not self.restarter.restarting:
                 self._unsettled = True
             else:
                 self.settle()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from routerd.core.messages import MalformedPacket
 from routerd.ospf.database import Store
 from routerd.ospf.interface import InterfaceState, OspfInterface
-from routerd.ospf.lsa import MAX_SEQUENCE, Lsa, LsaHeader, LsaKey, compare, read_body
+from routerd.ospf.lsa import KEY_READERS, MAX_SEQUENCE, Lsa, LsaHeader, LsaKey, compare, read_body
 from routerd.ospf.neighbor import Neighbor
 from routerd.ospf.packet import LSA_HEADER_SIZE, Acknowledgement, Update
 from routerd.ospf.states import Event, State
@@ -108,14 +108,19 @@ class Flooding:
         direct: list[bytes] = []
         delayed: list[bytes] = []
         newer_here: list[Lsa] = []
+        key_of, unacknowledged = KEY_READERS[version], neighbor.retransmitter.unacknowledged
         for data in update.lsas:
-            header = Lsa(version, data, now)  # its body is read only if it is new
-            key, store = header.key, interface.store_for(header.type)
+            key = key_of(data)
+            store = interface.store_for(key[0])
             if store is None:  # (2), (3)
                 engine.context.drop("lsa_type")
                 continue
             held = store.lsas.get(key)
-            order = 1 if held is None else compare(header, held, now)
+            if held and held.is_plainly_same_as(data, now):
+                header, order = held, 0
+            else:
+                header = Lsa(version, data, now)  # its body is read only if it is new
+                order = 1 if held is None else compare(header, held, now)
             if held is None and header.flushed and not engine.forming.neighbors:  # (4)
                 self._remember_flush(store, header)
                 direct.append(data[:LSA_HEADER_SIZE])
@@ -129,10 +134,10 @@ class Flooding:
             elif order < 0:  # (8)
                 if self._should_answer(neighbor, held):
                     newer_here.append(held)
-            elif key not in neighbor.retransmitter.unacknowledged:  # (7b)
+            elif key not in unacknowledged:  # (7b)
                 direct.append(data[:LSA_HEADER_SIZE])
             else:  # (7a): the duplicate is an implied acknowledgement
-                del neighbor.retransmitter.unacknowledged[key]
+                del unacknowledged[key]
                 if backup:
                     needs_acknowledgement = from_designated
                 else:
@@ -212,12 +217,13 @@ class Flooding:
     def receive_acknowledgement(self, neighbor: Neighbor, acknowledgement: Acknowledgement) -> None:
         """RFC 2328 13.7."""
         version, now = self._engine.version, self._engine.clock.now
-        unacknowledged = neighbor.retransmitter.unacknowledged
+        key_of, unacknowledged = KEY_READERS[version], neighbor.retransmitter.unacknowledged
         for data in acknowledgement.headers:
             if not unacknowledged:
                 break
-            header = LsaHeader(version, data, now)
-            sent = unacknowledged.get(header.key)
-            if sent and compare(header, sent, now) == 0:
-                del unacknowledged[header.key]
+            sent = unacknowledged.get(key_of(data))
+            if sent and (
+                sent.is_plainly_same_as(data, now) or compare(LsaHeader(version, data, now), sent, now) == 0
+            ):
+                del unacknowledged[sent.key]
         neighbor.retransmitter.acknowledged()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Callable
 from math import inf
 from typing import Any, Literal
 
@@ -22,6 +23,12 @@ LsaKey = tuple[int, int, int]  # LS type as on the wire, Link State ID, advertis
 Scope = Literal["link", "area", "as"]
 
 _HEADER = struct.Struct("!HHIIiHH")  # in v2 the second field is the options, then the type
+# Each reads the `LsaKey` off the bytes of a header.
+KEY_READERS: dict[int, Callable[[bytes], Any]] = {
+    2: struct.Struct("!3xBII").unpack_from,
+    3: struct.Struct("!2xHII").unpack_from,
+}
+_SEQUENCE_AND_CHECKSUM = slice(12, 18)
 _TYPE_NAMES = {
     2: {1: "router", 2: "network", 3: "summary", 4: "asbr-summary", 5: "external", 7: "nssa"}
     | {9: "opaque-link", 10: "opaque-area", 11: "opaque-as"},
@@ -122,6 +129,15 @@ class LsaHeader:
         # The microsecond makes it MaxAge at `expires_at`, however that sum was rounded.
         age = self.first_age + int(now - self.installed_at + 1e-6)
         return age if age < MAX_AGE else MAX_AGE
+
+    def is_plainly_same_as(self, header: bytes, now: float) -> bool:
+        """A short cut past `compare`, for the duplicates and acknowledgements that make up most of a flood:
+        two instances younger than MaxAgeDiff are the same if their sequence numbers and checksums are."""
+        return (
+            header[_SEQUENCE_AND_CHECKSUM] == self.data[_SEQUENCE_AND_CHECKSUM]
+            and header[0] < MAX_AGE_DIFF // 256
+            and self.first_age + (now - self.installed_at) < MAX_AGE_DIFF
+        )
 
     def _age_field(self, age: int, do_not_age: bool) -> bytes:
         if age >= MAX_AGE:

@@ -75,6 +75,7 @@ def _plain_link(fields: tuple[int, ...]) -> RouterLink:
     return RouterLink(kind, metric, link_id, link_data)
 
 
+@lru_cache(maxsize=512)  # a link that returns brings an earlier body back, and simulated routers share these
 def _parse_router(data: bytes) -> RouterBody:
     flags, count = _ROUTER.unpack_from(data)
     if len(data) == _ROUTER.size + count * _LINK.size and not any(data[_TOS_COUNTS]):

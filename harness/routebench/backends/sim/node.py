@@ -30,6 +30,7 @@ from routerd.router import Router
 
 if TYPE_CHECKING:
     from routebench.backends.sim.simulation import Simulation
+    from routebench.backends.sim.wire import Wire
 
 RESTART_S = 0.05  # from the end of one process to the release of the next
 _LOOPBACK_MTU = 65536
@@ -53,6 +54,7 @@ class Node:
         self.table: dict[Prefix, tuple[NextHop, ...]] = {}
         self.selected: dict[Selector, dict[Prefix, tuple[NextHop, ...]]] = {}
         self.data_headers: dict[int, bytes] = {}
+        self.arriving: dict[float, list[tuple[Wire, Packet]]] = {}  # by the time of arrival
         self.control_packets = self.control_bytes = 0
         self._lengths: list[int] = []  # of the table's prefixes, longest first
         self._link_to: dict[Address, tuple[NextHop, ...]] = {}  # empty for an address on none of our links
@@ -150,10 +152,17 @@ class Node:
             self.router.interface_changed(self._agenda.now, interface)
             self.settle()
 
-    def receive(self, packet: Packet) -> None:
+    def receive(self, packet: Packet, more_waiting: bool = False) -> None:
+        """After packets with `more_waiting`, call `catch_up`."""
         router = self.router
         if router and packet.channel in router.channels:
-            router.receive(self._agenda.now, packet)
+            router.receive(self._agenda.now, packet, more_waiting)
+            if not more_waiting:
+                self.settle()
+
+    def catch_up(self) -> None:
+        if self.router:
+            self.router.caught_up(self._agenda.now)
             self.settle()
 
     def data_sent(self, index: int) -> None:

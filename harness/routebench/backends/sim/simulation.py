@@ -15,6 +15,7 @@ from routebench.model.plan import Event, ExternalsEvent, LinkEvent, Plan, Router
 from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local, is_multicast
 from routerd.core.messages import Note, Packet
+from routerd.ospf.packet import CHANNEL as OSPF
 
 _MOST_SAMPLES = 120
 
@@ -146,16 +147,36 @@ class Simulation:
             )
             if self.tamper:
                 for delay in self.tamper(wire.node.name, peer.node.name, packet):
-                    self.agenda.at(arrival + delay, self.arrive, peer, received)
+                    self._book_arrival(arrival + delay, peer, received)
             else:
-                self.agenda.at(arrival, self.arrive, peer, received)
+                self._book_arrival(arrival, peer, received)
 
-    def arrive(self, wire: Wire, packet: Packet) -> None:
+    def _book_arrival(self, time: float, wire: Wire, packet: Packet) -> None:
+        """What reaches a router at one instant is read in one go, as the daemon reads all that waits in its
+        sockets. Only OSPF acts otherwise for that: it floods once, after the last packet."""
+        if packet.channel is not OSPF:
+            self.agenda.at(time, self.arrive, wire, packet)
+        elif together := wire.node.arriving.get(time):
+            together.append((wire, packet))
+        else:
+            wire.node.arriving[time] = [(wire, packet)]
+            self.agenda.at(time, self._arrive_together, wire.node, time)
+
+    def _arrive_together(self, node: Node, time: float) -> None:
+        together = node.arriving.pop(time)
+        if len(together) == 1:
+            self.arrive(*together[0])
+        else:
+            for wire, packet in together:
+                self.arrive(wire, packet, more_waiting=True)
+            node.catch_up()
+
+    def arrive(self, wire: Wire, packet: Packet, more_waiting: bool = False) -> None:
         node = wire.node
         if wire.state != "up" or node.failed:
             return
         if packet.ridden or is_multicast(packet.destination) or packet.destination in node.addresses:
-            node.receive(packet)
+            node.receive(packet, more_waiting)
         elif packet.hop_limit > 1:
             self._route(node, replace(packet, hop_limit=packet.hop_limit - 1))
 

@@ -1,6 +1,7 @@
 """Who advertises which destination, indexed both ways, so that a change names the routes to recompute."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 from routerd.core.address import Prefix, is_link_local
@@ -15,6 +16,7 @@ from routerd.ospf.lsa_body import (
     NetworkBody,
     PrefixBody,
     RouterBody,
+    RouterLink,
     SummaryBody,
 )
 from routerd.ospf.routing.graph import network_vertex
@@ -73,7 +75,16 @@ def _is_routable(prefix: Prefix, options: int) -> bool:
     return not options & NO_UNICAST and not is_link_local(prefix.network)
 
 
-def area_prefixes(lsa: Lsa | None) -> list[Offer[Prefix, int]]:
+@lru_cache(maxsize=512)  # an instance is asked about again when the next replaces it
+def _stub_networks(router: int, links: tuple[RouterLink, ...]) -> Sequence[Offer[Prefix, int]]:
+    return [
+        (prefix, router, link.metric)
+        for link in links
+        if link.kind == STUB and (prefix := lsa_v2.masked(link.id, link.data))
+    ]
+
+
+def area_prefixes(lsa: Lsa | None) -> Sequence[Offer[Prefix, int]]:
     if lsa is None:
         return []
     body = lsa.body
@@ -92,11 +103,7 @@ def area_prefixes(lsa: Lsa | None) -> list[Offer[Prefix, int]]:
     if lsa.version == 3:
         return []
     if isinstance(body, RouterBody) and lsa.id == lsa.router:
-        return [
-            (prefix, lsa.router, link.metric)
-            for link in body.links
-            if link.kind == STUB and (prefix := lsa_v2.masked(link.id, link.data))
-        ]
+        return _stub_networks(lsa.router, body.links)
     if isinstance(body, NetworkBody) and (prefix := lsa_v2.masked(lsa.id, body.mask)):
         return [(prefix, network_vertex(2, lsa.id, lsa.router), 0)]
     return []

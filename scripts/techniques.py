@@ -53,6 +53,9 @@ METHODS = {
     "large-change": Method("down", jobs=1),
     "alternate": Method("down", "probe_outage_s"),
     "multipath": Method("start", "late_loss_pct", jobs=1),
+    "u-turn": Method("down", "probe_outage_s", jobs=1),
+    "tunnel": Method("down", "probe_outage_s", jobs=1),
+    "micro-loop": Method("down", "probe_outage_s", jobs=1),
     "restart": Method("restart", "probe_outage_s"),
 }
 COLUMNS = {

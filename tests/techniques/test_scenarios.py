@@ -133,6 +133,18 @@ def test_an_alternate_spares_the_probes_the_wait_for_spf(run):
     assert off.probe_outage_s == pytest.approx(5 * 0.05, abs=0.01) and on.probe_outage_s < 0.01
 
 
+@pytest.mark.parametrize("name", ["u-turn", "tunnel"])
+def test_a_remote_repair_works_where_there_is_no_alternate(run, name):
+    lfa, remote = run(name)[0].values()
+    assert lfa.probe_outage_s == pytest.approx(1, abs=0.01) and remote.probe_outage_s < 0.01
+
+
+def test_the_local_delay_saves_the_repair_and_costs_convergence(run):
+    off, on = run("micro-loop")[0].values()
+    assert off.probe_outage_s == pytest.approx(0.2, abs=0.01) and on.probe_outage_s < 0.01
+    assert on.convergence_s == pytest.approx(0.55, abs=0.01) and off.convergence_s < 0.26
+
+
 def test_a_graceful_restart_loses_no_probe_if_it_is_helped(run):
     off, on, unhelped = run("restart")[0].values()
     assert on.probe_outage_s == on.outage_s == 0 < min(off.outage_s, unhelped.outage_s)

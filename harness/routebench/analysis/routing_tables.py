@@ -81,6 +81,9 @@ class RoutingTables:
 
     def match_selected(self, name: str, by: str, value: int, destination: int) -> tuple[int, Via]:
         if table := self._selected[name].get((by, value)):
+            tos = self._destinations.all[destination].tos
+            if by == "link" and tos and self.match_selected(name, "tos", tos, destination)[1]:
+                return -1, ()
             for minus_length, text in self._covering[destination]:
                 if via := table.get(text):
                     return -minus_length, via

@@ -171,6 +171,8 @@ def show(
     answer = _ask(lab, "overview") if router is None else _ask(lab, "show", router=router, topic=topic)
     if as_json:
         print(json.dumps(answer.get("rows", answer), indent=2))
+    elif router is not None and topic == "alternates":
+        _print_tables(answer["rows"], _ask(lab, "show", router=router, topic="protection")["rows"])
     else:
         _print_tables(*(answer.values() if router is not None else _overview_tables(answer)))
 

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
+from routebench.record.columns import PROTECTION_SHARES
 from routebench.record.layout import FAILURES_FILE
 from routebench.record.results import Results
 from routebench.record.statuses import TRUSTED
@@ -45,6 +46,25 @@ def _harm(failure: Failure | None) -> str:
     return f"{_figure(failure, 'lost_pair_s')} ({_figure(failure, 'outage_s')})"
 
 
+def _print_protection(console: Console, failures: list[Failure], varying: list[str]) -> None:
+    """Once for each link and cell, whichever ways the link failed."""
+    known = {
+        " ".join([each["target"], *(each[key] for key in varying)]): each
+        for each in failures
+        if not isnan(each.get("protected", nan))
+    }
+    if not known:
+        return
+    console.print("\nshare of the destinations behind each link that have a repair\n", highlight=False)
+    rows = [[name, *(f"{each[column]:.0%}" for column in PROTECTION_SHARES)] for name, each in known.items()]
+    print_table(console, ["link", "protected", "equal cost", "lfa", "uturn", "tunnel"], rows, 1)
+    reasons = [
+        f"{name}: {each['why_unprotected']}" for name, each in known.items() if each["why_unprotected"]
+    ]
+    if reasons:
+        console.print(Text("\nwhy the rest have none\n" + "\n".join(reasons)), soft_wrap=True)
+
+
 def print_survey(console: Console, results: Results) -> None:
     assert results.failures is not None
     failures = results.failures.to_dict("records")
@@ -78,6 +98,7 @@ def print_survey(console: Console, results: Results) -> None:
             for name, of in worst
         ]
     print_table(console, ["failure", "event", *headings], rows, 2)
+    _print_protection(console, [each for _, of in worst for each in of.values()], varying)
     remarks = [
         " ".join([each["event"], each["target"], *(each[key] for key in varying), each["status"]])
         + f": {each['reason']}"

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from routebench.errors import InputError
 from routebench.model import addressing
+from routebench.model.implementations import BUILTIN
 from routebench.model.plan import LinkEvent, Plan, Port, RouterPlan
 from routebench.model.settings import isis
 from routerd.core.config import InterfaceConfig
@@ -86,7 +88,25 @@ def _add_link_locals(plan: Plan) -> Plan:
     )
 
 
+def _check_repairs(plan: Plan) -> Plan:
+    """OSPF has no way to say that a router turns packets round or ends tunnels, so each relies on all."""
+    methods: dict[str, str] = {}
+    for router in plan.routers:
+        written = router.config.settings.get("ospf", {}).get("spf", {})
+        methods[router.name] = written.get("repair") if router.impl == BUILTIN else router.impl
+    for method in ("tunnel", "uturn"):
+        users = [name for name, own in methods.items() if own == method]
+        if users and (others := [name for name, own in methods.items() if own != method]):
+            raise InputError(
+                f"settings.ospf.spf.repair: {users[0]} has `{method}`, which needs the help of every "
+                f"other router, and {others[0]} would not give it; make all routers built-in, with the same "
+                "`repair`, or use `repair: lfa`"
+            )
+    return plan
+
+
 _FITS: dict[str, Callable[[Plan], Plan]] = {
+    "ospf": _check_repairs,
     "isis": _fit_lsps_to_links,
     "bgp": _name_bgp_neighbors,
     "babel": lambda plan: _add_link_locals(_exchange_babel_costs(plan)),

@@ -72,4 +72,7 @@ EVENT_METRICS = (
 FAILURE_KEYS = ("target", "event", "protocol", "impl")
 FAILURE_METRICS = ("convergence_s", "outage_s", "loop_s", "lost_pair_s", "pairs_hit", "pairs_cut_off")
 FAILURE_PLACES = ("status", "reason", "kind", "links", "routers", "run", "at_s")
+# Where the routers keep repairs: shares of the destinations behind a link, and why the rest have none.
+PROTECTION_SHARES = ("protected", "by_equal_cost", "by_lfa", "by_uturn", "by_tunnel")
+PROTECTION = (*PROTECTION_SHARES, "why_unprotected")
 TRIAL_COLUMNS = (*FAILURE_KEYS, "seed", *FAILURE_PLACES, *EVENT_METRICS)  # the swept keys follow these

@@ -12,6 +12,7 @@ from routebench.record.columns import (
     EVENT_METRICS,
     FAILURE_KEYS,
     FAILURE_METRICS,
+    PROTECTION_SHARES,
     RUN_KEYS,
     RUN_METRICS,
     RUN_RESULTS,
@@ -103,8 +104,10 @@ def _read_survey(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
             f"{folder}: the survey is incomplete, and has no {FAILURES_FILE} yet; finish it with --resume"
         )
     required = (*FAILURE_KEYS, "status", "run", "at_s")
-    failures = _read_table(folder / FAILURES_FILE, required, FAILURE_METRICS, ("rank", "n"))
-    return failures, _read_table(folder / TRIALS_FILE, required, EVENT_METRICS)
+    failures = _read_table(
+        folder / FAILURES_FILE, required, FAILURE_METRICS, ("rank", "n", *PROTECTION_SHARES)
+    )
+    return failures, _read_table(folder / TRIALS_FILE, required, EVENT_METRICS, PROTECTION_SHARES)
 
 
 def load_results(folder: str | Path) -> Results:

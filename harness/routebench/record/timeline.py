@@ -96,8 +96,8 @@ class TimelineWriter:
     def selected_route(
         self, t: float, router: str, by: str, value: int, prefix: str, via: Iterable[Branch]
     ) -> None:
-        """As `route`, in a table for the packets that left a `tunnel` with this release, came in by this
-        `link`, or bear this `tos` byte. The tables are tried in that order, before the main one."""
+        """As `route`, in a table for the packets that left a `tunnel` with this release, bear this
+        `tos` byte, or came in by this `link`. The tables are tried in that order, before the main one."""
         self._write(t, "selected_route", router=router, by=by, value=value, prefix=prefix, via=list(via))
 
     def note(self, t: float, router: str, name: str, fields: dict[str, Any]) -> None:

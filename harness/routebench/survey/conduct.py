@@ -16,6 +16,7 @@ from routebench.run.folder import ResultFolder
 from routebench.run.sweep import Listener, run_sweep
 from routebench.survey.failures import Failure, Selection
 from routebench.survey.labs import Lab, plan_labs
+from routebench.survey.protection import protection_at
 from routebench.survey.ranking import write_tables
 from routebench.survey.restored import times_in_first_state
 
@@ -85,10 +86,12 @@ class _Survey:
             timeline, first = record.folder / TIMELINE_FILE, min(lab.failures)
             sound = times_in_first_state(timeline, lab.failures, lab.network.usual.calm)
             figures = {event["at_s"]: event for event in reversed(record.events)}
+            links = {at: each.target.links for at, each in lab.failures.items() if not each.target.routers}
+            protection = protection_at(timeline, lab.plan, links)
             for at, failure in lab.failures.items():
                 began_well = _worked_in_time(lab, record) and first in sound and at in sound
                 if began_well and figures[at]["convergence_s"] is not None:
-                    yield _trial(lab, record, at, "ok", "", figures[at])
+                    yield _trial(lab, record, at, "ok", "", figures[at]) | protection.get(at, {})
                 elif not lab.patient:
                     yield alone(failure, patient=began_well or at == first)
                 elif began_well:

@@ -6,7 +6,7 @@ from math import inf
 from pathlib import Path
 from statistics import median
 
-from routebench.record.columns import FAILURE_KEYS, FAILURE_METRICS, FAILURE_PLACES, TRIAL_COLUMNS
+from routebench.record.columns import FAILURE_KEYS, FAILURE_METRICS, FAILURE_PLACES, PROTECTION, TRIAL_COLUMNS
 from routebench.record.layout import FAILURES_FILE, TRIALS_FILE
 from routebench.record.run import Row, write_whole
 from routebench.record.statuses import STATUSES, TRUSTED
@@ -39,6 +39,7 @@ def write_tables(folder: Path, trials: Sequence[Row], swept: Sequence[str]) -> N
         by_failure[tuple(trial.get(key) for key in (*FAILURE_KEYS, *swept))].append(trial)
     worst_first = sorted(map(_failure, by_failure.values()), key=_harm, reverse=True)
     failures = (failure | {"rank": rank} for rank, failure in enumerate(worst_first, 1))
-    columns = ("rank", *FAILURE_KEYS, *FAILURE_METRICS, *swept, *FAILURE_PLACES, "n")
-    write_whole(folder / TRIALS_FILE, csv_text((*TRIAL_COLUMNS, *swept), trials))
+    protection = PROTECTION if any("protected" in trial for trial in trials) else ()
+    columns = ("rank", *FAILURE_KEYS, *FAILURE_METRICS, *swept, *FAILURE_PLACES, "n", *protection)
+    write_whole(folder / TRIALS_FILE, csv_text((*TRIAL_COLUMNS, *swept, *protection), trials))
     write_whole(folder / FAILURES_FILE, csv_text(columns, failures))

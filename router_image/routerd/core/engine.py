@@ -119,6 +119,11 @@ class Engine(ABC):
     def counters_read(self, counters: Mapping[int, LinkCounters]) -> None:  # noqa: B027
         """The answer to `CountersWanted`, by interface."""
 
+    @property
+    def has_tunnels(self) -> bool:
+        """Whether its routes may lead into tunnels, and those of others may end here."""
+        return False
+
     def data_sent(self, interface: int) -> None:  # noqa: B027
         """Data has just left with this interface's `DataHeader`."""
 

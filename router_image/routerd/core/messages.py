@@ -1,6 +1,6 @@
 """What passes between the engines and their driver."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal, NamedTuple
@@ -99,17 +99,24 @@ def only_hops(hops: tuple[NextHop, ...], keep: Callable[[NextHop], bool]) -> tup
     return weighted([hop for hop in hops if keep(hop)], weights)
 
 
+def tunnel_mtu(link_mtus: Iterable[int], address_size: int) -> int:
+    """The largest packet that a router puts into a tunnel. Below 1280 bytes a device would lose IPv6."""
+    return max(
+        min(link_mtus, default=1500) - TUNNEL_OVERHEAD[address_size], 1280 if address_size == 16 else 68
+    )
+
+
 class RouteChange(NamedTuple):
     prefix: Prefix
     next_hops: tuple[NextHop, ...]  # sorted, and perhaps `weighted`; empty withdraws the route
 
 
-SelectedBy = Literal["tunnel", "interface", "tos"]
+SelectedBy = Literal["tunnel", "tos", "interface"]
 
 
 class Selector(NamedTuple):
-    """The packets that a table beside the main one is for: those that left a tunnel with this release, came
-    in by this interface, or bear this type-of-service byte. The tables are tried in that order, and the main
+    """The packets that a table beside the main one is for: those that left a tunnel with this release, bear
+    this type-of-service byte, or came in by this interface. The tables are tried in that order, and the main
     one last. The first with any route for the packet decides, however short its prefix."""
 
     by: SelectedBy

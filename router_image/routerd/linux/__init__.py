@@ -15,6 +15,7 @@ links.py       the configured interfaces, as the kernel has them
 counters.py    reads each interface's traffic and drops
 routes.py      writes the kernel's forwarding table
 rules.py       sends chosen packets to the tables beside the main one
+tunnel.py      the device of repair tunnels
 bfd/           BFD's echoes, and its periodic packets, which are kept off the loop
 dopt/          dopt's transport, which drives the eBPF programs of sys/ebpf/
 datapath_build.py  the command that compiles those programs ahead of time

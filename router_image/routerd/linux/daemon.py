@@ -74,6 +74,8 @@ class Daemon:
         self.poller.watch(self.kernel.listener.fileno(), self.kernel.read_news)
         if self.router.engine.has_alternates:
             self.poller.hurry(self.kernel.listener.fileno())
+        if self.router.engine.has_tunnels:
+            self.kernel.open_tunnels()
         self.kernel.read_interfaces()
         self.kernel.remove_selected()
 
@@ -153,7 +155,7 @@ class Daemon:
         while not (self._stopping and (self.router.finished or not self.released)):
             self.turn()
         self._carry_out_outputs()
-        self.kernel.remove_selected()
+        self.kernel.close()
         for transport in self._transports.values():
             transport.close()
         return self.router.saved_state() if self.released else None

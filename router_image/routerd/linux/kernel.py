@@ -6,16 +6,17 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf
 
-from routerd.core.address import Prefix
+from routerd.core.address import Prefix, address_size
 from routerd.core.config import RouterConfig
 from routerd.core.interface import Interface
-from routerd.core.messages import DISCARD, LinkCounters, NextHop, RouteChange, Selector, only_hops
+from routerd.core.messages import DISCARD, LinkCounters, NextHop, RouteChange, Selector, only_hops, tunnel_mtu
 from routerd.linux.counters import read_counters
 from routerd.linux.links import Links
 from routerd.linux.routes import KernelRoutes, is_ours
 from routerd.linux.rules import Rules
 from routerd.linux.sys import netlink, tables
 from routerd.linux.sys.socketfilter import ACCEPT, JUMP_IF_EQUAL, LOAD_HALF, LOAD_WORD, REJECT, attach_filter
+from routerd.linux.tunnel import TunnelDevice
 
 _FIRST_RETRY, _LAST_RETRY = 0.01, 5.0  # real seconds
 # A route is often refused once, when its link has just gone down and the news is still on its way.
@@ -36,6 +37,8 @@ class Kernel:
         self.links = Links(config)
         self.routes = KernelRoutes(config.family)
         self._asker = netlink.Netlink()
+        self._address_size = address_size(config.family)
+        self._tunnels: TunnelDevice | None = None
         self._rules = Rules(config.family, self._asker)
         self._selected: dict[Selector, dict[Prefix, tuple[NextHop, ...]]] = {}
         self._doubtful_tables: dict[Selector, int] = {}  # as `_doubtful`, but written again whole
@@ -52,6 +55,23 @@ class Kernel:
         attach_filter(self.listener.socket, [*new_route_or_our_own_deletion, ACCEPT, REJECT])
         self._doubtful: dict[Prefix, int] = {}  # to be written again; how often each has been refused
         self.repair_at = inf  # on the monotonic clock
+
+    def open_tunnels(self) -> None:
+        self._tunnels = TunnelDevice(self._asker)
+        self.routes.tunnel_device = self._tunnels.index
+
+    def _fit_tunnels(self, tunnels: TunnelDevice) -> None:
+        mtus = (each.mtu for each in self.links.interfaces.values() if not each.config.passive)
+        try:
+            tunnels.set_mtu(tunnel_mtu(mtus, self._address_size))
+        except OSError as error:
+            self._on_fault(f"cannot set the MTU of the repair tunnels: {error.strerror}")
+
+    def close(self) -> None:
+        """Only the main table outlasts the daemon."""
+        self.remove_selected()
+        if self._tunnels:
+            self._tunnels.remove()
 
     def read_interfaces(self) -> None:
         self.listener.discard_waiting()
@@ -78,6 +98,8 @@ class Kernel:
     def _announce(self, changed: Iterable[Interface]) -> None:
         for interface in changed:
             self._on_interface(interface)
+            if self._tunnels:
+                self._fit_tunnels(self._tunnels)
             if interface.up:
                 # IPv4 drops a disabled link's routes without a word, and the router may still want them.
                 self._schedule_rewrite(
@@ -152,4 +174,4 @@ class Kernel:
 
     def withdraw_all(self) -> None:
         self.write([RouteChange(prefix, ()) for prefix in self._wanted])
-        self.remove_selected()
+        self.close()

@@ -61,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             rows = ask(options.socket, options.topic)
             signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as under `| head`
             print(json.dumps(rows, indent=2) if options.json else format_table(rows))
+            if options.topic == "alternates" and not options.json:
+                print(f"\n{format_table(ask(options.socket, 'protection'))}")
         elif options.supervisor:
             return _serve_supervisor(options.supervisor)
         elif options.check:

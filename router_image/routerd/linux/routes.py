@@ -9,13 +9,16 @@ from routerd.core.address import Family, Prefix
 from routerd.core.messages import DISCARD, NextHop, RouteChange, weights_of
 from routerd.linux.sys import netlink
 from routerd.linux.sys.netlink import ROUTE_METRIC, ROUTE_PROTOCOL, RTMSG, U32, attribute
+from routerd.linux.tunnel import encapsulation
 
 _RT_SCOPE_UNIVERSE, _RT_SCOPE_NOWHERE = 0, 255
 _BATCH = 128  # so many errors fit the smallest receive buffer
 _METRIC = attribute(netlink.RTA_PRIORITY, U32.pack(ROUTE_METRIC))
 
 
-def _template(family: int, length: int, hops: tuple[NextHop, ...], table: int) -> tuple[int, int, bytes]:
+def _template(
+    family: int, length: int, hops: tuple[NextHop, ...], table: int, device: int
+) -> tuple[int, int, bytes]:
     """The type, the flags and all the body but the destination, which many routes share."""
 
     def header(scope: int, kind: int, flags: int = 0) -> bytes:
@@ -33,6 +36,8 @@ def _template(family: int, length: int, hops: tuple[NextHop, ...], table: int) -
         return netlink.RTM_DELROUTE, 0, header(_RT_SCOPE_NOWHERE, 0)
     if hops == (DISCARD,):
         body = header(_RT_SCOPE_UNIVERSE, netlink.RTN_BLACKHOLE)
+    elif hops[0].is_tunnel:
+        body = header(_RT_SCOPE_UNIVERSE, netlink.RTN_UNICAST) + encapsulation(hops[0], device)
     elif len(hops) == 1:
         body = header(_RT_SCOPE_UNIVERSE, netlink.RTN_UNICAST, flags(hops[0]))
         body += attribute(netlink.RTA_OIF, U32.pack(hops[0].interface)) + gateway(hops[0])
@@ -49,9 +54,11 @@ def _template(family: int, length: int, hops: tuple[NextHop, ...], table: int) -
 
 
 @lru_cache(maxsize=1024)
-def _framing(family: int, length: int, hops: tuple[NextHop, ...], table: int) -> tuple[bytes, bytes]:
+def _framing(
+    family: int, length: int, hops: tuple[NextHop, ...], table: int, device: int
+) -> tuple[bytes, bytes]:
     """Of a request: what comes before its sequence number, and between that and the destination."""
-    kind, flags, body = _template(family, length, hops, table)
+    kind, flags, body = _template(family, length, hops, table, device)
     size = 4 if family == socket.AF_INET else 16
     whole = netlink.request(kind, flags, 0, body + attribute(netlink.RTA_DST, bytes(size)))
     return whole[:8], whole[12:-size]
@@ -66,6 +73,7 @@ class KernelRoutes:
     def __init__(self, family: Family) -> None:
         self._family = family
         self._netlink = netlink.Netlink()
+        self.tunnel_device = 0  # its index, where there is one
         self.port = self._netlink.port
 
     def read(self) -> list[RouteChange]:
@@ -79,7 +87,7 @@ class KernelRoutes:
         for first in range(0, len(changes), _BATCH):
             requests: list[bytes] = []
             for number, (prefix, hops) in enumerate(changes[first : first + _BATCH], first):
-                start, middle = _framing(family, prefix.length, hops, table)
+                start, middle = _framing(family, prefix.length, hops, table, self.tunnel_device)
                 requests += (start, U32.pack(number), middle, prefix.network)
             # The kernel does the work within this call and answers only errors, so they all wait by now.
             self._netlink.socket.send(b"".join(requests))

@@ -13,7 +13,7 @@ from routerd.linux.sys.netlink import ROUTE_PROTOCOL, RTMSG, U32, attribute
 _RTM_NEWRULE, _RTM_DELRULE, _RTM_GETRULE = 32, 33, 34
 _FRA_IIFNAME, _FRA_PRIORITY, _FRA_TUN_ID, _FRA_TABLE, _FRA_PROTOCOL = 3, 6, 12, 15, 21
 _FR_ACT_TO_TBL = 1
-_PRIORITY = {"tunnel": 2010, "interface": 2011, "tos": 2012}
+_PRIORITY = {"tunnel": 2010, "tos": 2011, "interface": 2012}
 _OUR_MARK = bytes([ROUTE_PROTOCOL])
 
 

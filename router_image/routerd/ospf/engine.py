@@ -305,7 +305,11 @@ class OspfEngine(Engine):
 
     @property
     def has_alternates(self) -> bool:
-        return self.settings.spf.lfa
+        return self.settings.spf.method != "none"
+
+    @property
+    def has_tunnels(self) -> bool:
+        return self.settings.spf.method == "tunnel"
 
     def receive(self, packet: Packet) -> None:
         interface = self.interfaces.get(packet.interface)

@@ -8,6 +8,7 @@ queue.py       a rate limit and its queue
 arrivals.py    how often a full queue has room
 traffic.py     flows, as rates
 probes.py      probes, as packets
+journey.py     a packet's way through tunnels and U-turns
 riding.py      dopt's header on those flows
 capture.py     --pcap
 

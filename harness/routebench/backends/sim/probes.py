@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from routebench.backends.sim.journey import Journey
 from routebench.backends.sim.wire import Wire
 from routebench.model.plan import Flow
 
@@ -30,36 +31,42 @@ class Probe:
     def _send(self, sequence: int) -> None:
         if self._sent_at(sequence + 1) < self.flow.stop:
             self._simulation.agenda.at(self._sent_at(sequence + 1), self._send, sequence + 1)
-        self._forward(self._simulation.nodes[self.flow.source], sequence, HOP_LIMIT)
+        self._forward(self._simulation.nodes[self.flow.source], sequence, HOP_LIMIT, Journey(self.flow.size))
 
-    def _forward(self, node: Node, sequence: int, hops_left: int) -> None:
-        if node.name == self.flow.target and not node.failed:
+    def _forward(self, node: Node, sequence: int, hops_left: int, journey: Journey) -> None:
+        if node.name == self.flow.target and not node.failed and not journey.tunnels:
             self._deliver(sequence)
-        elif not hops_left or not self._send_on(node, sequence, hops_left):
+        elif not hops_left or not self._send_on(node, sequence, hops_left, journey):
             self._lose(sequence)
 
-    def _send_on(self, node: Node, sequence: int, hops_left: int) -> bool:
+    def _send_on(self, node: Node, sequence: int, hops_left: int, journey: Journey) -> bool:
         simulation = self._simulation
-        hop = simulation.traffic.next_hop(node, self.flow, sequence % self.flow.streams)
+        hop = simulation.traffic.next_hop(node, self.flow, sequence % self.flow.streams, journey)
         if hop is None:
             return False
         wire, peer = hop
         header = node.data_headers.get(wire.port.index, b"")
         if header:
             simulation.traffic.riding.probe_sent(wire)
-        arrival = wire.send(simulation.now, self.flow.size + len(header), is_control=False)
-        if arrival is None or wire.loses(self.flow.size, peer):
+        size = self.flow.size + journey.overhead
+        if journey.tunnels and not wire.fits(size, peer):
             return False
-        simulation.agenda.at(arrival, self._arrive, wire, peer, header, sequence, hops_left - 1)
+        arrival = wire.send(simulation.now, size + len(header), is_control=False)
+        if arrival is None or wire.loses(size, peer):
+            return False
+        simulation.agenda.at(arrival, self._arrive, wire, peer, header, sequence, hops_left - 1, journey)
         return True
 
-    def _arrive(self, wire: Wire, peer: Wire, header: bytes, sequence: int, hops_left: int) -> None:
+    def _arrive(
+        self, wire: Wire, peer: Wire, header: bytes, sequence: int, hops_left: int, journey: Journey
+    ) -> None:
         if not wire.reaches(peer):
             self._lose(sequence)
             return
         if header:
             self._simulation.traffic.riding.probe_arrived(wire, peer, header)
-        self._forward(peer.node, sequence, hops_left)
+        journey.arrive(peer.node, peer.port.index)
+        self._forward(peer.node, sequence, hops_left, journey)
 
     def _lose(self, sequence: int) -> None:
         self.finished += 1

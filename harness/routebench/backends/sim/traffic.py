@@ -12,6 +12,7 @@ from random import Random
 from typing import TYPE_CHECKING
 
 from routebench.backends.sim.arrivals import Arrivals, evenness_of_streams, idle_gaps
+from routebench.backends.sim.journey import Journey
 from routebench.backends.sim.probes import HOP_LIMIT, Probe
 from routebench.backends.sim.queue import ETHERNET_HEADER
 from routebench.backends.sim.riding import Riding
@@ -47,6 +48,7 @@ class _Stream:
     account: _Account
     hops: list[tuple[Wire, Wire]]
     arrives: bool
+    overheads: list[int]  # of repair tunnels, on each hop
 
 
 @dataclass
@@ -92,7 +94,7 @@ def _situation(stream: _Stream) -> object:
         )
         for wire, peer in stream.hops
     ]
-    return stream.account.flow.id, stream.arrives, *hops
+    return stream.account.flow.id, stream.arrives, *hops, *stream.overheads
 
 
 @cache
@@ -125,7 +127,9 @@ class Traffic:
         self._passed: dict[Wire, float] = {}
         self._carried: defaultdict[Wire, _Carried] = defaultdict(_Carried)  # from the first reading on
         self._solved: dict[object, tuple[dict[Wire, _Load], dict[Wire, float], list[float]]] = {}
-        self._carries_flow = cache(lambda prefix: any(map(prefix.contains, self._destinations.values())))
+        # A repair tunnel follows the routes to a loopback.
+        watched = [*self._destinations.values(), *(router.loopback.network for router in plan.routers)]
+        self._carries_flow = cache(lambda prefix: any(map(prefix.contains, watched)))
         self._accounted_until = 0.0
         self._stale = False
         for account in self._accounts:
@@ -146,8 +150,8 @@ class Traffic:
             self._stale = True
             self._agenda.at(self._agenda.now, self._recompute)
 
-    def next_hop(self, node: Node, flow: Flow, stream: int) -> tuple[Wire, Wire] | None:
-        hops = () if node.failed else node.lookup(self._destinations[flow.id])
+    def next_hop(self, node: Node, flow: Flow, stream: int, journey: Journey) -> tuple[Wire, Wire] | None:
+        hops = () if node.failed else journey.next_hops(node, self._destinations[flow.id])
         if not hops:
             return None
         hop = _choose(hops, _hash(self._simulation.plan.seed, flow.id, stream, node.plan.number))
@@ -158,15 +162,20 @@ class Traffic:
     def _trace(self, account: _Account, stream: int) -> _Stream:
         flow, hops = account.flow, list[tuple[Wire, Wire]]()
         node = self._simulation.nodes[flow.source]
-        while node.name != flow.target and len(hops) < HOP_LIMIT:
-            hop = self.next_hop(node, flow, stream)
-            if hop is None or not hop[0].has_carrier or flow.size > hop[0].mtu:
+        journey, overheads = Journey(flow.size), list[int]()
+        while (node.name != flow.target or journey.tunnels) and len(hops) < HOP_LIMIT:
+            hop = self.next_hop(node, flow, stream, journey)
+            size = flow.size + journey.overhead
+            if hop is None or not hop[0].has_carrier or size > hop[0].mtu:
                 break
             hops.append(hop)
-            if not hop[0].reaches(hop[1]) or not hop[0].fits(flow.size, hop[1]):
+            overheads.append(journey.overhead)
+            if not hop[0].reaches(hop[1]) or not hop[0].fits(size, hop[1]):
                 break
             node = hop[1].node
-        return _Stream(account, hops, node.name == flow.target and not node.failed)
+            journey.arrive(node, hop[1].port.index)
+        arrives = node.name == flow.target and not node.failed and not journey.tunnels
+        return _Stream(account, hops, arrives, overheads)
 
     def _recompute(self) -> None:
         self._stale = False
@@ -213,11 +222,11 @@ class Traffic:
             rate = stream.account.offering / flow.streams
             source: Flow | Wire = flow
             evenness = 1 / flow.streams if flow.pattern == "even" else 0.0
-            for wire, peer in stream.hops:
+            for (wire, peer), overhead in zip(stream.hops, stream.overheads, strict=True):
                 load = loads[wire]
                 header = wire.node.data_headers.get(wire.port.index, b"")
                 load.packets += rate
-                frame = flow.size + len(header) + ETHERNET_HEADER
+                frame = flow.size + overhead + len(header) + ETHERNET_HEADER
                 load.frame_bytes += rate * frame
                 load.sources[source].append(Arrivals(rate, evenness))
                 share = passed.get(wire, 1.0)

@@ -11,7 +11,12 @@
     area.py        one area's graph, offers and tree
     table.py       the routing table, one destination at a time
     summaries.py   address ranges, and what a border router advertises
-    alternates.py  loop-free alternates (RFC 5286)
+    alternates.py  repairs: when they are looked for, and which is used
+      search.py      each route's repairs; loop-free alternates (RFC 5286)
+      remote.py      U-turns and tunnels (RFC 7490)
+      assistance.py  the routes kept ready for other routers' U-turns and tunnels
+      coverage.py    the share that each method protects
+    local_delay.py keeps repairs in use while the others converge (RFC 8333)
     show.py        the table as rows
 
 The deliberate deviations, with their reasons, are in docs/ospf-routing.md: "Deviations from the RFCs".

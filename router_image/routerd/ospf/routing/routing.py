@@ -13,6 +13,7 @@ from routerd.ospf.routing.alternates import Alternates
 from routerd.ospf.routing.area import Area, Stale
 from routerd.ospf.routing.graph import Graph
 from routerd.ospf.routing.hops import HopBits, OwnLink, OwnLinks
+from routerd.ospf.routing.local_delay import LocalDelay
 from routerd.ospf.routing.policy import BACKBONE, AreaPolicy, Destination, Listener, VirtualPath
 from routerd.ospf.routing.schedule import SCHEDULES
 from routerd.ospf.routing.settings import Settings
@@ -42,8 +43,11 @@ class Routing:
         self._summaries = Summaries(self._table, self._ordered, Prefix(bytes(address_size(config.family)), 0))
         self._schedule = SCHEDULES[settings.schedule](context.clock, settings, self.compute)
         self._alternates = (
-            Alternates(context.clock, settings.lfa_delay, self._table, self._ordered)
-            if settings.lfa
+            Alternates(context, settings, self._table, self._ordered) if settings.method != "none" else None
+        )
+        self._local_delay = (
+            LocalDelay(context.clock, settings.local_delay, config.router_id, self._end_local_delay)
+            if settings.local_delay
             else None
         )
         self._announced = {external.prefix for external in config.externals}
@@ -70,6 +74,8 @@ class Routing:
                 reporter = area.graph.vertex_of(lsa)
                 assert reporter is not None
                 self._schedule.links_reported(area.graph, reporter, targets)
+                if self._local_delay:
+                    self._local_delay.links_reported(reporter, targets)
         elif store.scope == "as":
             if lsa.router != self._context.config.router_id:  # 16.4 (2)
                 self._table.external_changed(old, new)
@@ -105,6 +111,8 @@ class Routing:
         if own and own.neighbors.get(router) != address:
             own.neighbors[router] = address
             own.lost.discard(router)
+            if self._local_delay:
+                self._local_delay.neighbor_gained()
             self._own_links_changed(own.area)
 
     def neighbor_down(self, index: int, router: int) -> None:
@@ -167,14 +175,24 @@ class Routing:
     def _repair(self, has_failed: Callable[[NextHop], bool]) -> None:
         if self._alternates is None or self._held or self._stopped:
             return
-        repaired = 0
+        repaired = []
         for prefix, hops in self._alternates.repair(has_failed):
             if self._is_installed(prefix):
                 self._context.fib.set(prefix, hops)
                 self._to_install[prefix] = None  # even if the failure is over by the next computation
-                repaired += 1
+                repaired.append(prefix)
         if repaired:
-            self._context.note("repair", routes=repaired)
+            self._context.note("repair", routes=len(repaired))
+        if self._local_delay:
+            own = (first for area in self._ordered for first in area.first_hops)
+            self._local_delay.hops_lost((first for first in own if has_failed(first.hop)), repaired)
+
+    def _end_local_delay(self, prefixes: list[Prefix]) -> None:
+        """While news awaits a computation, the table may still name a next hop that has failed since."""
+        if self._awaiting:
+            self._to_install.update(dict.fromkeys(prefixes))
+        else:
+            self._install(prefixes)
 
     # Computation
 
@@ -194,7 +212,8 @@ class Routing:
         summarised = self._compute_table(everything=kind == "full" or self._role_changed)
         changed = self._to_install
         self._to_install = {}
-        self._install(changed)
+        delay = self._local_delay
+        self._install(delay.to_install_now(changed, self._table.route) if delay else changed)
         if self._alternates:
             self._alternates.routes_computed(topology_changed or self._role_changed, changed)
         self._role_changed = False
@@ -300,6 +319,8 @@ class Routing:
     def stop(self) -> None:
         self._stopped = True
         self._schedule.cancel()
+        if self._local_delay:
+            self._local_delay.stop()
         if self._alternates:
             self._alternates.pause()
 
@@ -312,4 +333,6 @@ class Routing:
             return show.routes(self._table, interfaces)
         if topic == "routers":
             return show.routers(self._table, self._ordered, interfaces)
+        if topic == "protection":
+            return self._alternates.coverage if self._alternates else []
         return show.alternates(self._alternates, interfaces) if topic == "alternates" else None

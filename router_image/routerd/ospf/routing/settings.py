@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from routerd.core.settings import Between, Duration, SettingError
 
 Schedule = Literal["immediate", "periodic", "hold", "exponential", "rapid", "rfc8405", "correlation"]
+Repair = Literal["none", "lfa", "uturn", "tunnel"]  # each includes those before it
 Wait = Annotated[Duration, Between(0, 600)]
 
 # The parameters that each schedule takes, with their defaults.
@@ -35,8 +36,10 @@ class Settings:
 
     incremental: bool = True  # a change of topology repairs the tree instead of rebuilding it
     partial: bool = True  # a change of prefixes alone recomputes only those
+    repair: Repair | None = None  # None leaves it to `lfa`: read both through `method`
     lfa: bool = False  # loop-free alternates, RFC 5286
     lfa_delay: Wait = 0.2  # from a computation to that of its alternates
+    local_delay: Wait = 0.0  # RFC 8333: how long repairs outlast the computation that follows their failure
 
     def __post_init__(self) -> None:
         taken = PARAMETERS[self.schedule]
@@ -52,6 +55,14 @@ class Settings:
             raise SettingError(("max_hold",), "max_hold is below hold; raise it")
         if self.schedule == "rfc8405" and self.parameter("hold") <= self.parameter("learn"):
             raise SettingError(("hold",), "hold must be longer than learn (RFC 8405 3); raise it")
+        if self.local_delay and self.method == "none":
+            raise SettingError(
+                ("local_delay",), "it keeps repairs in use, and there are none; add `repair: lfa`"
+            )
+
+    @property
+    def method(self) -> Repair:
+        return self.repair or ("lfa" if self.lfa else "none")
 
     def parameter(self, name: str) -> float:
         given: float | None = getattr(self, name)

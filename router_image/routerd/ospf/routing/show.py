@@ -18,9 +18,14 @@ Interfaces = Mapping[int, Interface]
 
 
 def _hops(hops: Iterable[NextHop], interfaces: Interfaces) -> list[str]:
-    return [
-        f"{format_address(hop.gateway)}%{interfaces[hop.interface].name}" for hop in hops if hop != DISCARD
-    ]
+    return [_hop(hop, interfaces) for hop in hops if hop != DISCARD]
+
+
+def _hop(hop: NextHop, interfaces: Interfaces) -> str:
+    if hop.is_tunnel:
+        directed = f", then to *.{dotted(hop.release).partition('.')[2]}" if hop.release else ""
+        return f"tunnel to {format_address(hop.gateway)}{directed}"
+    return f"{format_address(hop.gateway)}%{interfaces[hop.interface].name}"
 
 
 def _path(route: Route, table: Table, interfaces: Interfaces) -> Row:
@@ -60,6 +65,8 @@ def alternates(found: Alternates | None, interfaces: Interfaces) -> list[Row]:
             "prefix": str(prefix),
             "next_hops": _hops(protection.primaries, interfaces),
             "alternates": _hops(protection.alternates, interfaces),
+            "method": protection.method,
+            "protects": "node" if protection.avoids_router else "link",
         }
         for prefix, protection in sorted(found or ())
     ]

@@ -11,6 +11,7 @@ from benchmarks import (
     building,
     convergence,
     dopt_forwarding,
+    hundred,
     large,
     offline,
     surveys,
@@ -37,6 +38,7 @@ ROWS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "dopt": forwarding,
     "sim": offline.simulator,
     "demo": baseline.demo,
+    "sim-100": hundred.simulated,
     "survey-sim": surveys.simulated,
     "survey-virtual": surveys.on_the_virtual_clock,
     "analysis": offline.analysis,
@@ -44,6 +46,7 @@ ROWS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "virtual": virtual_clock.speed,
     "virtual-250": virtual_clock.flat,
     "virtual-1000": virtual_clock.in_areas,
+    "cpu-100": hundred.cold_start_cpu,
     "scale": large.paced,
     "scale-at-once": large.at_once,
 }

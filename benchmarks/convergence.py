@@ -68,7 +68,7 @@ def mesh24(bench: Bench) -> Iterator[Figure]:
             "ms",
             partial(_convergence_ms, action="down"),
             ["frr"],
-            Target("at most", 1),
+            Target("at most", 0.5),
         ),
         (
             "link-up",

@@ -19,6 +19,7 @@ from routebench.kernel.health import Health
 from routebench.kernel.hosts import Hosting
 from routebench.kernel.network import shaping
 from routebench.kernel.network.fabric import Fabric, Moment, perform
+from routebench.kernel.network.stretches import join_stretches
 from routebench.kernel.network.wiring import Network, Node
 from routebench.kernel.observe.capture import Capture
 from routebench.kernel.observe.observer import Observer
@@ -27,7 +28,16 @@ from routebench.kernel.supervisor import Supervisor
 from routebench.kernel.sys import system, tap
 from routebench.kernel.traffic.flows import Traffic
 from routebench.kernel.virtual.timekeeper import VirtualTimekeeper
-from routebench.model.plan import Event, ExternalsEvent, LinkEvent, Plan, RouterEvent, RouterPlan
+from routebench.model.conditions import Conditions
+from routebench.model.plan import (
+    Event,
+    ExternalsEvent,
+    LinkEvent,
+    Plan,
+    RouterEvent,
+    RouterPlan,
+    StretchEvent,
+)
 from routebench.model.timeline_header import timeline_header
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.outcome import Outcome
@@ -59,6 +69,7 @@ class Lab:
         self._progress = progress
         self._clock = Clock(plan.speedup)
         self._health = Health(plan)
+        self._tunnels = Conditions.of(plan)  # the fabric knows only what is wired
         virtual = plan.clock == "virtual"
         self._keeper = VirtualTimekeeper(plan, self._clock, self._health) if virtual else Timekeeper()
         self._outcome = Outcome()
@@ -82,14 +93,15 @@ class Lab:
 
     def build(self) -> None:
         """The network alone, with no daemon."""
-        plan = self._plan
-        hosts = self._hosting.open_hosts(plan, self._folder)
+        plan, wired = self._plan, self._plan.wired
+        hosts = self._hosting.open_hosts(wired, self._folder)
         self._cleanup.callback(hosts.close)
         self._outcome.versions |= hosts.versions
         self._outcome.mechanisms |= _mechanisms(plan) | hosts.mechanisms
-        self._network = Network(plan, hosts)
+        self._network = Network(wired, hosts)
+        join_stretches(plan, self._network)
         self._keeper.start(self._network)
-        self._fabric = Fabric(plan, self._network, self._outcome.mechanisms)
+        self._fabric = Fabric(wired, self._network, self._outcome.mechanisms)
         self._cleanup.callback(self._fabric.delays.close)
         self._network.wait_until_ready()
         for warning in self._network.warnings:
@@ -98,7 +110,7 @@ class Lab:
         self._cleanup.callback(self._observer.close)
         self._outcome.mechanisms["observer_priority"] = "real-time" if self._observer.realtime else "normal"
         self._outcome.mechanisms |= self._keeper.mechanisms()
-        self._capture = Capture(plan, self._folder) if plan.pcap else None
+        self._capture = Capture(wired, self._folder) if plan.pcap else None
 
     def _load_daemons(self) -> None:
         plan, began = self._plan, time.monotonic()
@@ -269,6 +281,8 @@ class Lab:
 
     def _apply(self, event: Event, due: float | None) -> Moment:
         match event:
+            case StretchEvent():
+                return self._apply_to_stretch(event)
             case LinkEvent():
                 return self._apply_to_links(event)
             case RouterEvent():
@@ -304,6 +318,16 @@ class Lab:
         self._observer.mark(
             moment, partial(self._timeline.externals, router=event.target, announced=announced)
         )
+        return moment
+
+    def _apply_to_stretch(self, event: StretchEvent) -> Moment:
+        inner, changes = event.inner, self._tunnels.apply(event)
+        if isinstance(inner, LinkEvent):
+            moment = perform(self._fabric.prepare(inner)[0])
+        else:
+            moment = perform(self._fabric.prepare_failure(inner.target, inner.action == "fail"))
+        self._observer.mark(moment, partial(self._timeline.event, event=inner))
+        self._observer.mark(moment, partial(changes.record, timeline=self._timeline))
         return moment
 
     def _apply_to_links(self, event: LinkEvent) -> Moment:

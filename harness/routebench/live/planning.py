@@ -80,6 +80,10 @@ class LivePlanner:
     def _plan(self, events: Sequence[Mapping[str, Any]]) -> Plan:
         scenario = replace(self._scenario, overrides=(_assignment("events", events, "the live lab"),))
         (plan,) = plan_runs(scenario, backend=self._backend, allow_commands=self._allow_commands)
+        if plan.underlay:
+            raise InputError(
+                f"{scenario.source}: a live lab takes no plain routers; write events, and use run"
+            )
         if not events or events[-1]["do"] in ("set", "withdraw", "announce"):
             load_backend(plan.backend).require(plan)
         return plan

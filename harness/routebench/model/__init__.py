@@ -5,6 +5,7 @@ Reading   sources.py chooses: files.py -> yaml_reader.py or formats/ -> document
 Checking  schema.py (the keys), limits.py, topology.py, generators.py, overrides.py, expect.py -> scenario.py
 Planning  layers.py, addressing.py, links.py, routers.py, flows.py, events.py -> planner.py -> plan.py
           fitting.py adds what IS-IS, BGP or Babel must know of the rest of the lab
+          stretches.py makes one link of each row of plain routers
           conditions.py follows what events make of each port
           obstacles/ finds why routing cannot work; phase.py makes each seed a sample of the timers' phase
           description_file.py reads a daemon's description into description.py

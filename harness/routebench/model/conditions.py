@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, assert_never
 
-from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan, Port
+from routebench.model.plan import Impairment, LinkEvent, LinkPlan, Plan, Port, StretchEvent
 from routebench.record.timeline import LinkState, PortCondition, PortState, TimelineWriter
 
 
@@ -35,6 +35,12 @@ class Changes(NamedTuple):
 
 
 def _after(event: LinkEvent, link: LinkPlan, port: Port, old: _Written) -> _Written:
+    if isinstance(event, StretchEvent):  # a tunnel has no carrier to lose
+        silent = all(end.index in event.unheard for end in link.ports)
+        muted = port.index in event.unheard and not silent
+        return replace(
+            old, egress=event.egress[port.index], fault="blackhole" if silent else "up", muted=muted
+        )
     named = event.end or event.sender
     concerned = named in (None, port.router)
     match event.action:

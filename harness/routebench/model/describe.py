@@ -43,6 +43,8 @@ def _shape(plan: Plan) -> str:
     areas = {interface.area for router in plan.routers for interface in router.config.interfaces}
     externals = sum(len(router.config.externals) for router in plan.routers)
     facts = [_count(len(plan.routers), "router"), _count(len(plan.links), "link")]
+    if plan.underlay:
+        facts.append(_count(len(plan.underlay.routers) - len(plan.routers), "plain router"))
     facts[1] += f" ({_count(lans, 'LAN')})" if lans else ""
     facts += [_count(len(plan.hosts), "host")] if plan.hosts else []
     facts += [_count(len(areas), "area")] if len(areas) > 1 else []
@@ -137,6 +139,8 @@ def convert_file(source: str | Path, to: str) -> tuple[str, list[str]]:
     topology, warnings = _topology_form(point), list(plans[0].warnings)
     if plans[0].is_own and (to == "clab" or point.spec.own_configs):
         raise InputError(f"{scenario.source}: a lab as written has files of its own, and is not exported")
+    if plans[0].underlay and to == "clab":
+        raise InputError(f"{scenario.source}: plain routers are not exported to containerlab; remove plain")
     if to == "clab":
         lab, remarks = write_clab(plans[0], topology)
         text = write_yaml(lab)

@@ -7,9 +7,9 @@ only in `name` fields and labels; anything that reaches the kernel or a path use
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from routebench.model.description import Description
 from routebench.model.own.node import OWN, OwnNode
@@ -154,7 +154,30 @@ class ExternalsEvent:
     target: str  # the router's name
 
 
+@dataclass(frozen=True, kw_only=True)
+class StretchEvent(LinkEvent):
+    """An event among plain routers, as what it makes of the links that are tunnels through them."""
+
+    inner: LinkEvent | RouterEvent  # as written; it acts on `Plan.wired`
+    unheard: frozenset[int]  # the indexes of those links' ports whose packets no longer get through
+
+
 Event = LinkEvent | RouterEvent | ExternalsEvent
+
+
+class Hop(NamedTuple):
+    near: Port
+    far: Port
+
+
+@dataclass(frozen=True)
+class Underlay:
+    """What is wired up where some routers are plain; see stretches.py."""
+
+    routers: tuple[RouterPlan, ...]  # the plain ones too
+    links: tuple[LinkPlan, ...]  # in place of each tunnel, those of its stretch
+    events: tuple[Event, ...]
+    paths: Mapping[int, tuple[Hop, ...]]  # by the index of a tunnel's port: the way of what it sends
 
 
 @dataclass(frozen=True)
@@ -173,6 +196,7 @@ class Plan:
     events: tuple[Event, ...] = ()  # by time, with `every` spelled out
     flows: tuple[Flow, ...] = ()
     hosts: tuple[RouterPlan, ...] = ()  # of a lab as written
+    underlay: Underlay | None = None
     speedup: float = 1.0
     pcap: bool = False
     static_neighbors: bool = True  # ARP and ND are taken out of the experiment
@@ -188,6 +212,13 @@ class Plan:
     def router(self) -> dict[str, RouterPlan]:
         """And the hosts."""
         return {router.name: router for router in (*self.routers, *self.hosts)}
+
+    @property
+    def wired(self) -> Plan:
+        """The lab with its plain routers, and without the tunnels through them."""
+        if not (under := self.underlay):
+            return self
+        return replace(self, routers=under.routers, links=under.links, events=under.events, underlay=None)
 
     @property
     def is_own(self) -> bool:

@@ -23,6 +23,7 @@ from routebench.model.protocols import OTHER, PROTOCOLS
 from routebench.model.routers import Draft, draft_routers, validate
 from routebench.model.scenario import Point, Scenario
 from routebench.model.schema import FORMAT, EventSpec, parse
+from routebench.model.stretches import with_stretches
 from routerd.core.settings import SettingError, redact, suggest
 
 
@@ -62,7 +63,7 @@ def plan_runs(
         with placed_in(point.data):
             own = with_own_nodes(point)
             drafted = _plan_point(scenario, own, cast(BackendName, backend), pcap, passed)
-            planned = (as_written(own, plan) for plan in drafted)
+            planned = (with_stretches(own, as_written(own, plan)) for plan in drafted)
             firsts = [replace(fit_to_protocol(plan), allow_commands=allow_commands) for plan in planned]
             for first in firsts:
                 check_clock(first)

@@ -368,6 +368,7 @@ class RouterSpec(RouterDefaults):
     config: Annotated[Any, BeforeValidator(_config)] = None
     setup: Annotated[Any, BeforeValidator(_commands)] = None
     host: Switch | None = None
+    plain: Switch | None = None
 
     @property
     def is_own(self) -> bool:

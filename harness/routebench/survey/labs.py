@@ -117,6 +117,10 @@ def _networks(scenario: Scenario, options: Mapping[str, Any]) -> Iterator[Networ
         point = replace(scenario, axes=tuple(narrowed))
         plans = plan_runs(_scheduled(point, [], limits.DURATION), **options)
         for plan in plans:
+            if plan.underlay:
+                raise InputError(
+                    f"{scenario.source}: a survey takes no plain routers; write events, and use run"
+                )
             chosen: dict[str, Any] = {"seed": plan.seed, "repeat": 1}
             if any(each.protocol != plan.protocol for each in plans):
                 chosen["protocols"] = [plan.protocol]

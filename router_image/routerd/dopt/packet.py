@@ -18,6 +18,7 @@ NO_NEXT_HEADER = 59
 
 SHORTEST = 40  # every header of mode `thesis`, and the default mode's while it has little or nothing to say
 HEADROOM = 200  # the longest header: what a link's MTU must have to spare
+TUNNEL_OVERHEAD = 70  # IPv6, UDP, VXLAN and Ethernet, around each packet to a remote neighbour
 
 SOLICIT = 0x01  # "I do not hear you": send packets of your own, even while data flows
 SHARED = 0x02  # rides on a LAN, so it may reach a router that it is not meant for

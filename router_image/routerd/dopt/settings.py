@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from routerd.core.address import is_link_local, is_multicast
 from routerd.core.config import InterfaceConfig, RouterConfig
-from routerd.core.settings import PER_INTERFACE, Between, Duration, Rate, SettingError
+from routerd.core.settings import PER_INTERFACE, Between, Duration, Rate, SettingError, WrittenAddress
 
 Mode = Literal["default", "thesis"]
 
@@ -32,8 +32,12 @@ class Settings:
     max_paths: Annotated[int, Between(1, 64)] = 16
     max_neighbors: Annotated[int, Between(1, 1024), PER_INTERFACE] = 64
     max_routes: Annotated[int, Between(1, 10_000_000)] = 100_000
+    # The two ends of a tunnel to a neighbour beyond routers that do not speak dopt.
+    local: Annotated[WrittenAddress | None, PER_INTERFACE] = None
+    remote: Annotated[WrittenAddress | None, PER_INTERFACE] = None
 
     def __post_init__(self) -> None:
+        self._check_tunnel()
         if self.hello == _DERIVED:
             object.__setattr__(self, "hello", self.dead / _HELLOS_IN_DEAD_TIME)
         if self.report_interval == _DERIVED:
@@ -46,6 +50,17 @@ class Settings:
             if getattr(self, key) != getattr(Settings, key):
                 raise SettingError((key,), f"has no meaning in mode {self.mode!r}; remove it")
 
+    def _check_tunnel(self) -> None:
+        for key, address, other in (("local", self.local, "remote"), ("remote", self.remote, "local")):
+            if address is None:
+                continue
+            if getattr(self, other) is None:
+                raise SettingError((key,), f"a tunnel has two ends; add {other}")
+            if len(address) != 16 or is_link_local(address) or is_multicast(address) or not any(address[:12]):
+                raise SettingError((key,), "plain routers cannot route to this; use a global IPv6 address")
+        if self.remote and self.remote == self.local:
+            raise SettingError(("remote",), "is the same as local; give the neighbour's address")
+
 
 PROFILES: dict[str, dict[str, Any]] = {
     "fast": {"dead": "3s", "retransmit": "50ms"},
@@ -53,9 +68,27 @@ PROFILES: dict[str, dict[str, Any]] = {
 }
 
 
+def _check_tunnels(config: RouterConfig, settings_of: Callable[[InterfaceConfig | None], Settings]) -> None:
+    if settings_of(None).remote:
+        raise SettingError(("settings", "dopt", "remote"), "is for one interface; set it and local there")
+    taken = set()
+    for number, interface in enumerate(config.interfaces):
+        settings, place = settings_of(interface), ("interfaces", number)
+        if settings.remote is None:
+            continue
+        if interface.network != "point-to-point":
+            raise SettingError((*place, "network"), "a tunnel is point-to-point; remove network")
+        if (settings.local, settings.remote) in taken:
+            raise SettingError(
+                (*place, "settings", "dopt", "remote"), "another interface has the same two ends; keep one"
+            )
+        taken.add((settings.local, settings.remote))
+
+
 def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | None], Settings]) -> None:
     if config.family != "ipv6":
         raise SettingError(("family",), "dopt rides on an IPv6 extension header; use family: ipv6")
+    _check_tunnels(config, settings_of)
     settings = settings_of(None)
     for external in config.externals:
         if external.type != 2 or external.tag or external.forwarding:

@@ -2,6 +2,7 @@
 
 wiring.py   builds the hosts, interfaces, addresses and neighbours
 own.py       the addresses and routes of a node that has its own
+stretches.py  the static routes of plain routers, and the tunnels through them
 sysctls.py  each namespace's kernel settings
 shaping.py  a port's rate limit and its queue
 fabric.py   what lies between the routers: carrier, loss, black holes, failed routers

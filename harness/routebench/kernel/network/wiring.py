@@ -120,7 +120,7 @@ class Network:
             for port in link.ports:
                 yield rtnl.enable(stub_index(port), bridge)
 
-    def _port(self, node: Node, port: Port, ends: tuple[Port, ...], static: bool) -> list[bytes]:
+    def port_requests(self, node: Node, port: Port, ends: tuple[Port, ...], static: bool) -> list[bytes]:
         node.channel.switch_off_offloads(port.name)
         known = list(self._groups)
         if static:
@@ -136,7 +136,7 @@ class Network:
         node, link = self.routers[port.router], self._plan.links[port.link]
         if node.setup:
             node.setup.enable_again(port.name)
-        requests = self._port(node, port, link.ports, self._plan.static_neighbors)
+        requests = self.port_requests(node, port, link.ports, self._plan.static_neighbors)
         node.channel.submit(requests, f"enable {port.name} of {port.router}", [errno.EEXIST])
 
     def _configure(self, router: RouterPlan) -> None:
@@ -150,12 +150,12 @@ class Network:
             link = plan.links[port.link]
             shape = shaping.reshape(plan, link, port, Impairment(), port.egress)
             node.channel.submit(shape, f"limit the rate of {link.label}")
-            requests += self._port(node, port, link.ports, plan.static_neighbors)
+            requests += self.port_requests(node, port, link.ports, plan.static_neighbors)
         if router.station:
             gateway, port = ends = router.station.gateway, router.station.port
             station = self.stations[router.name]
-            requests += self._port(node, gateway, ends, static=True)
-            own = [rtnl.enable(LOOPBACK_INDEX), *self._port(station, port, ends, static=True)]
+            requests += self.port_requests(node, gateway, ends, static=True)
+            own = [rtnl.enable(LOOPBACK_INDEX), *self.port_requests(station, port, ends, static=True)]
             own.append(rtnl.add_default_route(port.index, gateway.address.address))
             station.channel.submit(own, f"set up the station behind {router.name}")
         node.channel.submit(requests, f"set up the interfaces of {router.name}")

@@ -44,6 +44,9 @@ class _Watched:
         self.messages = 0
         ports = [*router.ports, *([router.station.gateway] if router.station else [])]
         self._connected = {router.loopback, *(port.address.prefix for port in ports)}
+        for port in router.ports:  # the way to a tunnel's far end is no protocol's doing
+            if hops := plan.underlay and plan.underlay.paths.get(port.index):
+                self._connected |= {hops[0].near.address.prefix, Prefix(hops[-1].far.address.address, 128)}
         if router.own:
             self._connected = {address.prefix for _, address in router.own.addresses()}
 

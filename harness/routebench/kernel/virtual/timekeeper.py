@@ -16,7 +16,7 @@ from routebench.kernel.health import Health
 from routebench.kernel.network.wiring import Network
 from routebench.kernel.sys import system, turns
 from routebench.kernel.virtual import workers
-from routebench.model.plan import LinkEvent, Plan
+from routebench.model.plan import LinkEvent, Plan, StretchEvent
 from routebench.routers.base import Daemon
 from routebench.routers.process import CLOCK_LIBRARY
 from routerd.linux.sys.ebpf import bpf
@@ -91,7 +91,7 @@ class VirtualTimekeeper(Timekeeper):
         # Housekeeping takes no time here, but the real time that it costs would limit the speed.
         self.housekeeping_s = self.sample_s = min(max(plan.duration // _MOST_SAMPLES, 1.0), _LONGEST_SAMPLE_S)
         self.disorder_s += 2 * self.housekeeping_s
-        self._links = plan.links
+        self._links = plan.wired.links
         self._clock = clock
         self._health = health
         self._figures = _Figures.from_buffer(mmap.mmap(-1, mmap.PAGESIZE))
@@ -135,7 +135,10 @@ class VirtualTimekeeper(Timekeeper):
         turns.stand_still(workers.PAUSE_S)
 
     def let_kernel_finish(self, events: Iterable[LinkEvent]) -> None:
-        if links := [self._links[link] for event in events for link in event.links]:
+        wired = (event.inner if isinstance(event, StretchEvent) else event for event in events)
+        if links := [
+            self._links[link] for event in wired if isinstance(event, LinkEvent) for link in event.links
+        ]:
             workers.finish_changes(self._network, links)
 
     @contextmanager

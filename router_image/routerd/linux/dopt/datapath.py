@@ -15,6 +15,7 @@ from routerd.core.interface import Interface
 from routerd.core.messages import Channel, DataHeader, Packet
 from routerd.dopt.packet import HEADROOM
 from routerd.dopt.settings import Settings
+from routerd.linux.dopt.tunnels import Tunnels
 from routerd.linux.sockets import Sockets
 from routerd.linux.sys.ebpf.build import Unavailable
 from routerd.linux.sys.ebpf.programs import DATA_SENT, OWN_PACKET, Programs, Report
@@ -35,8 +36,12 @@ class Datapath(Sockets):
         self._addresses: dict[tuple[int, bytes], Address] = {}  # link-local, by interface and MAC
         self._looked_up_at = -inf
         self._programs: Programs | None = None
-        if settings.riding == "never":
-            return
+        if settings.riding != "never":
+            self._load_programs(settings)
+        self._tunnels = Tunnels(loop.router.config)
+
+    def _load_programs(self, settings: Settings) -> None:
+        loop = self.loop
         try:
             self._programs = Programs(
                 2 * len(loop.router.config.interfaces), settings.report_interval / loop.speedup
@@ -75,6 +80,7 @@ class Datapath(Sockets):
             self.loop.unwatch(self._programs.ring.fd)
             self._programs.close()
             self._programs = None
+        self._tunnels.close()
 
     def _read_reports(self) -> None:
         assert self._programs

@@ -3,6 +3,7 @@
 libc.py            the one binding to the C library
 netlink.py         packs and parses netlink messages
 tables.py          the numbers of the routing tables beside the main one
+vxlan.py           describes the device of a dopt tunnel
 socketfilter.py    classic BPF filters for sockets
 lines.py           JSON objects, one a line, over a Unix socket
 control_client.py  asks a running routerd a question

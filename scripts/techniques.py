@@ -56,6 +56,7 @@ METHODS = {
     "u-turn": Method("down", "probe_outage_s", jobs=1),
     "tunnel": Method("down", "probe_outage_s", jobs=1),
     "micro-loop": Method("down", "probe_outage_s", jobs=1),
+    "several-metrics": Method("down", "late_loss_pct"),
     "restart": Method("restart", "probe_outage_s"),
 }
 COLUMNS = {

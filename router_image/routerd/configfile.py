@@ -102,6 +102,7 @@ def _written_interface(interface: InterfaceConfig) -> dict[str, Any]:
         "delay": f"{interface.delay:.9f}s",
         "neighbors": [format_address(neighbor) for neighbor in interface.neighbors],
         "settings": dict(interface.settings),
+        "tos_cost": interface.tos_cost and interface.tos_cost.given(),
     }
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from routerd.core.address import Family
 from routerd.core.config import InterfaceConfig, RouterConfig
 from routerd.core.engine import Engine
 from routerd.core.settings import Place, SettingError, merge, per_interface_keys, read, suggest
@@ -66,6 +67,25 @@ def is_switched_on(config: RouterConfig, section: str, interface: InterfaceConfi
     return bool(read_settings(config, section, interface).enabled)
 
 
+def _check_types_of_service(config: RouterConfig) -> None:
+    for index, interface in enumerate(config.interfaces):
+        for name in interface.tos_cost.given() if interface.tos_cost else ():
+            if name not in config.types_of_service:
+                problem = f"the router has no table for {name}; add it to types_of_service"
+                raise SettingError(("interfaces", index, "tos_cost", name), problem)
+    if config.types_of_service and (problem := why_no_types_of_service(config.protocol, config.family)):
+        raise SettingError(("types_of_service",), problem)
+
+
+def why_no_types_of_service(protocol: str, family: Family) -> str:
+    """Empty if it has them."""
+    if protocol != "ospf":
+        return f"{protocol} does not route by type of service; use protocol ospf, or remove tos_cost"
+    if family != "ipv4":
+        return "OSPFv3 has no types of service; use family: ipv4, or remove tos_cost"
+    return ""
+
+
 def validate(config: RouterConfig) -> None:
     """Raise `SettingError` for what would otherwise fail, or be ignored, once the router runs."""
     for section in dict.fromkeys([config.protocol, *config.settings]):
@@ -73,6 +93,7 @@ def validate(config: RouterConfig) -> None:
     for interface in config.interfaces:
         for section in interface.settings:
             read_settings(config, section, interface)
+    _check_types_of_service(config)
     # A protocol may have rules that span its settings and the rest of the configuration.
     check = getattr(_module(config.protocol, ()), "check_config", None)
     if check:

@@ -16,14 +16,22 @@ _Hops = defaultdict[str, dict[Branch, float]]  # by router: the cost of each bra
 _ROUNDING = 1e-6
 
 
-def _hops_by_area(header: Record, forwarding: Forwarding) -> dict[int, _Hops]:
+def _services(header: Record) -> dict[str, int]:
+    """Each type of service with its marking. The normal one has no name."""
+    return {"": 0, **header.get("types_of_service", {})}
+
+
+def _hops_by_area(header: Record, forwarding: Forwarding, service: str) -> dict[int, _Hops]:
     network = forwarding.network
     areas: defaultdict[int, _Hops] = defaultdict(lambda: defaultdict(dict))
     for link, described in enumerate(header["links"]):
         ports = described["ports"]
         speakers = [name for name in network.working_ends(link) if ports[name]["metric"] is not None]
+        if service:  # only a router that knows types of service has the key
+            speakers = [name for name in speakers if "tos_cost" in ports[name]]
         for near in speakers:
             area, cost = ports[near]["area"], network.ends[link][near].cost or ports[near]["metric"]
+            cost = ports[near].get("tos_cost", {}).get(service, cost)
             for far in speakers:
                 if far != near and ports[far]["area"] == area:
                     areas[area][near][link, far] = cost
@@ -51,12 +59,12 @@ def _arriving(hops: _Hops) -> dict[str, list[tuple[str, float]]]:
     return arriving
 
 
-def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding) -> Iterator[str]:
+def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding, tos: int) -> Iterator[str]:
     arriving = _arriving(hops)
     for target in (name for name in hops if costs["areas"][name] == area):
         distances, loopback = _distances(target, arriving), forwarding.loopbacks[target]
         for source, distance in distances.items():
-            via = forwarding.tables[source].get(loopback)
+            via = forwarding.routing.route_for(source, loopback, tos)
             if not via or source == target:
                 continue
             limit = distance + _ROUNDING
@@ -73,7 +81,12 @@ def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding) -
 
 def without_spares(header: Record, forwarding: Forwarding, links: list[int]) -> Iterator[int]:
     """Leaves out each link that is known to be on no shortest path: its adjacency will change no route."""
-    areas = _hops_by_area(header, forwarding) if links and header.get("costs") else {}
+    used = {link for service in _services(header) for link in _used(header, forwarding, links, service)}
+    return (link for link in links if link in used)
+
+
+def _used(header: Record, forwarding: Forwarding, links: list[int], service: str) -> Iterator[int]:
+    areas = _hops_by_area(header, forwarding, service) if links and header.get("costs") else {}
     if len(areas) != 1:
         yield from links
         return
@@ -93,7 +106,8 @@ def without_spares(header: Record, forwarding: Forwarding, links: list[int]) -> 
 def find_detour(header: Record, forwarding: Forwarding) -> str | None:
     """The first one, in words. Forwarding must be correct."""
     if costs := header.get("costs"):
-        for area, hops in _hops_by_area(header, forwarding).items():
-            for detour in _detours_in(area, hops, costs, forwarding):
-                return detour
+        for service, tos in _services(header).items():
+            for area, hops in _hops_by_area(header, forwarding, service).items():
+                for detour in _detours_in(area, hops, costs, forwarding, tos):
+                    return f"{detour}, for {service}" if service else detour
     return None

@@ -50,11 +50,12 @@ class Packets:
     def __init__(self, header: Record, forwarding: Forwarding) -> None:
         self._header, self._forwarding = header, forwarding
         every = forwarding.destinations.all
-        by_prefix = {each.prefix: number for number, each in enumerate(every) if each.owner and not each.tos}
+        numbers = {(each.prefix, each.tos): number for number, each in enumerate(every) if each.owner}
         self._flows = []
         for flow in header["flows"]:
             text = flow.get("address") or header.get("stations", {}).get(flow.get("to"))
-            self._flows.append(_Flow(flow, by_prefix.get(Prefix.parse(text)) if text else None))
+            tos = flow["tos"] if flow.get("tos") in header.get("types_of_service", {}).values() else 0
+            self._flows.append(_Flow(flow, numbers.get((Prefix.parse(text), tos)) if text else None))
         self._towards: defaultdict[int | None, list[_Flow]] = defaultdict(list)
         for flow in self._flows:
             self._towards[flow.destination].append(flow)

@@ -79,6 +79,10 @@ class RoutingTables:
         old, table[record["prefix"]] = table.get(record["prefix"], ()), self._via(record["via"])
         return old != table[record["prefix"]]
 
+    def route_for(self, name: str, prefix: str, tos: int) -> Via:
+        """The route to just this prefix, for packets with this marking."""
+        return self._selected[name].get(("tos", tos), {}).get(prefix) or self.of[name].get(prefix, ())
+
     def match_selected(self, name: str, by: str, value: int, destination: int) -> tuple[int, Via]:
         if table := self._selected[name].get((by, value)):
             tos = self._destinations.all[destination].tos

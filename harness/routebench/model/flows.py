@@ -1,6 +1,7 @@
 """Plans traffic and probes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from routebench.model import limits
@@ -8,6 +9,7 @@ from routebench.model.layers import select
 from routebench.model.plan import Flow
 from routebench.model.scenario import Point
 from routebench.model.schema import FlowSpec, ProbeSpec, TopologySpec
+from routerd.core.config import TOS_BYTES
 from routerd.core.settings import Place, SettingError
 
 PROBE_SIZE = 100
@@ -88,7 +90,7 @@ def plan_flows(point: Point) -> tuple[Flow, ...]:
                 flow = Flow(*route, PROBE_SIZE * 8 / spec.interval, PROBE_SIZE, spec.start, stop, probe=True)
             else:
                 flow = Flow(*route, spec.rate, spec.size, spec.start, stop, spec.pattern, spec.streams)
-            flows.append(flow)
+            flows.append(replace(flow, tos=TOS_BYTES[spec.tos]) if spec.tos else flow)
         if len(flows) == before:
             raise SettingError((*place, "to"), "a flow needs two different routers; name another")
     return tuple(flows)

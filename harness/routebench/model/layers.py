@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from routebench.model.schema import EVERY_END, Section
 from routebench.model.topology import unknown_router
+from routerd.core.config import TOS_BYTES
 from routerd.core.settings import Place, merge
 from routerd.sections import SECTIONS
 
@@ -65,6 +66,11 @@ def for_end(sections: Sequence[tuple[Place, Section]], end: str, routers: Collec
             elif key == "queue":
                 for part, number in _given(value):
                     layers.values[part], layers.places[part] = number, (*place, key, part)
+            elif key == "tos_cost":
+                for service, costs in _given(value):
+                    if (which := end if end in costs else EVERY_END) in costs:
+                        layers.values.setdefault(key, {})[service] = costs[which]
+                        layers.places[key] = layers.places[f"{key}.{service}"] = (*place, key, service)
             elif key not in BY_END or not isinstance(value, dict):
                 layers.values[key], layers.places[key] = value, (*place, key)
             elif (which := end if end in value else EVERY_END) in value:
@@ -77,8 +83,11 @@ def check_ends(section: Section, place: Place, ends: Collection[str], routers: C
     for key, value in _given(section):
         if key == "settings":
             named = [name for name, part in value.items() if _names_router(name, part, routers)]
+        elif key == "tos_cost":
+            check_ends(value, (*place, key), ends, routers)
+            continue
         else:
-            named = list(value) if key in BY_END and isinstance(value, dict) else []
+            named = list(value) if key in (*BY_END, *TOS_BYTES) and isinstance(value, dict) else []
         for name in named:
             if name != EVERY_END and name not in ends:
                 error = unknown_router(name, ends, (*place, key, name))

@@ -12,7 +12,7 @@ from routebench.model.own.ports import check_interfaces, ports_as_written
 from routebench.model.plan import Impairment, LinkPlan, Port, Queue
 from routebench.model.scenario import Point
 from routebench.model.schema import IPV6_LEAST_MTU, UNLIMITED, LinkSpec, Section
-from routerd.core.config import InterfaceConfig
+from routerd.core.config import InterfaceConfig, TosCost
 from routerd.core.settings import Place, SettingError
 
 DEFAULT_MTU = 1500
@@ -40,6 +40,7 @@ class End:
             passive=values.get("passive", False),
             neighbors=tuple(port.link_local or port.address.address for port in others),
             settings=self.layers.merged_settings(),
+            tos_cost=TosCost(**values["tos_cost"]) if "tos_cost" in values else None,
         )
 
 

@@ -121,6 +121,7 @@ class Flow:
     pattern: Literal["even", "poisson"] = "even"
     streams: int = 1  # source ports, which spread over equal-cost paths
     probe: bool = False  # light, and each packet is followed by its sequence number
+    tos: int = 0  # the byte that marks its packets
 
     @property
     def interval(self) -> float:

@@ -20,7 +20,7 @@ from routebench.model.own.planning import as_written, with_own_nodes
 from routebench.model.phase import AS_STARTED_SEED, Phases
 from routebench.model.plan import BackendName, Event, LinkEvent, Plan, RouterPlan
 from routebench.model.protocols import OTHER, PROTOCOLS
-from routebench.model.routers import Draft, draft_routers, validate
+from routebench.model.routers import Draft, check_types_of_service, draft_routers, validate
 from routebench.model.scenario import Point, Scenario
 from routebench.model.schema import FORMAT, EventSpec, parse
 from routebench.model.stretches import with_stretches
@@ -142,6 +142,7 @@ def _plan_point(
     )
     check_names(point)
     for protocol in protocols_of(scenario, point):
+        check_types_of_service(drafts, protocol, spec.family)
         for impl in spec.impl if "impl" in spec.model_fields_set else [default_implementation(protocol)]:
             routers = tuple(
                 draft.plan if draft.plan.own else with_description(point, draft, draft.finish(protocol, impl))

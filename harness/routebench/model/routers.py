@@ -15,7 +15,7 @@ from routebench.model.scenario import Point
 from routebench.model.schema import Section
 from routerd import sections
 from routerd.core.address import Family, Prefix, address_size
-from routerd.core.config import External, InterfaceConfig, ProtocolName, RouterConfig
+from routerd.core.config import TOS_BYTES, External, InterfaceConfig, ProtocolName, RouterConfig
 from routerd.core.settings import Place, SettingError
 
 
@@ -100,6 +100,7 @@ def draft_routers(point: Point, ends: dict[str, list[End]], with_station: Collec
     spec = point.spec
     ports = [end.port for own in ends.values() for end in own]
     station_mtu = max([DEFAULT_MTU, *(port.mtu for port in ports)])
+    costed = {name for own in ends.values() for end in own for name in end.layers.values.get("tos_cost", ())}
     drafts, externals = [], 0
     for number, (name, layers) in enumerate(layers_of(point), 1):
         values = layers.values
@@ -132,6 +133,7 @@ def draft_routers(point: Point, ends: dict[str, list[End]], with_station: Collec
             profile=spec.profile,
             externals=_externals(layers, spec.family, externals),
             settings=layers.merged_settings(),
+            types_of_service=tuple(name for name in TOS_BYTES if name in costed),
         )
         externals += len(config.externals)
         loopback = addressing.prefix("loopback", spec.family, number)
@@ -157,6 +159,16 @@ def _check_router_ids(point: Point, drafts: list[Draft]) -> None:
                 places.get("router_id") or other.layers.places["router_id"],
                 f"{other.plan.name!r} and {draft.plan.name!r} share the router ID {IPv4Address(router_id)}",
             )
+
+
+def check_types_of_service(drafts: Collection[Draft], protocol: str, family: Family) -> None:
+    """Before `validate`, which would name a router, where the fault is in a link."""
+    places = (
+        end.layers.places.get("tos_cost") for draft in drafts if not draft.plan.own for end in draft.ends
+    )
+    place = next(filter(None, places), None)
+    if place and (problem := sections.why_no_types_of_service(protocol, family)):
+        raise SettingError(place[:-1], problem)
 
 
 def validate(point: Point, draft: Draft, config: RouterConfig, passed: set[str]) -> None:

@@ -20,7 +20,7 @@ from routebench.model.own.commands import INTERFACE_NAME, interface_address
 from routebench.model.plan import ClockName, ExternalsAction, LinkAction, RouterAction
 from routebench.model.protocols import PROTOCOLS
 from routerd.core.address import Family, InterfaceAddress
-from routerd.core.config import External, NetworkType, Profile
+from routerd.core.config import External, NetworkType, Profile, TypeOfService
 from routerd.core.settings import Place, SettingError, parse_dotted_id, read, suggest
 from routerd.core.units import parse_duration, parse_rate, parse_share
 
@@ -325,6 +325,12 @@ class QueueSpec(Section):
     unit: Annotated[QueueUnit, _choice(QueueUnit)] | None = None
 
 
+class TosCostSpec(Section):
+    delay: ByEnd[Cost] | None = None
+    throughput: ByEnd[Cost] | None = None
+    reliability: ByEnd[Cost] | None = None
+
+
 class Impairments(Section):
     rate: ByEnd[RateLimit] | None = None
     loss: ByEnd[Loss] | None = None
@@ -335,6 +341,7 @@ class Impairments(Section):
 class LinkDefaults(Impairments):
     speed: ByEnd[Speed] | None = None
     cost: ByEnd[Cost] | None = None
+    tos_cost: TosCostSpec | None = None
     area: ByEnd[DottedId] | None = None
     mtu: ByEnd[Mtu] | None = None
     priority: ByEnd[Priority] | None = None
@@ -408,6 +415,7 @@ class FlowSpec(Section):
     target: Names = Field(alias="to")
     start: Time = 0.0
     stop: Time | None = None
+    tos: Annotated[TypeOfService, _choice(TypeOfService)] | None = None
 
 
 class TrafficSpec(FlowSpec):

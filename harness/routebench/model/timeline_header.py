@@ -8,11 +8,13 @@ from heapq import nlargest
 from itertools import pairwise
 from typing import Any
 
+from routebench.model.implementations import BUILTIN
 from routebench.model.own.header import flow_address, own_header
 from routebench.model.phase import longest_stagger
 from routebench.model.plan import Impairment, LinkEvent, Plan, Port
 from routebench.model.protocol_facts import Speaker, facts_of, longest_timers, speakers, tolerated_delay
 from routerd.core.address import Prefix, address_size
+from routerd.core.config import TOS_BYTES
 
 Speakers = dict[tuple[str, str], Speaker]
 
@@ -72,6 +74,8 @@ def _port(plan: Plan, port: Port, speaker: Speaker | None) -> dict[str, Any]:
     if speaker is None:
         return described | {"cost": None, "passive": False}
     interface = speaker.interface
+    if speaker.router.config.types_of_service and speaker.router.impl == BUILTIN:
+        described["tos_cost"] = interface.tos_cost.given() if interface.tos_cost else {}
     return described | {
         "cost": interface.cost,
         "passive": interface.passive,
@@ -136,6 +140,8 @@ def _costs(plan: Plan, every: Speakers, shared_externals: bool) -> dict[str, Any
 
 def _routing(plan: Plan, every: Speakers) -> dict[str, Any]:
     offers = _externals(plan)
+    if services := plan.routers[0].config.types_of_service:
+        offers["types_of_service"] = {name: TOS_BYTES[name] for name in services}
     announced = [prefix for prefixes in offers["externals"].values() for prefix in prefixes]
     return offers | {
         "summaries": _summaries(plan, every),
@@ -169,6 +175,7 @@ def timeline_header(plan: Plan, disorder_s: float = 0.0) -> dict[str, Any]:
             {"from": flow.source, "to": flow.target, "size": flow.size, "interval": flow.interval}
             | {"start": flow.start, "stop": flow.stop, "probe": flow.probe}
             | flow_address(plan, flow.target)
+            | ({"tos": flow.tos} if flow.tos else {})
             for flow in plan.flows
         ],
         "stations": {

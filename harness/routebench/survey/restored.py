@@ -21,6 +21,8 @@ class _State:
         if kind == "route":
             branches = frozenset(map(repr, record["via"]))
             self._put(record, record["prefix"], branches)
+        elif kind == "selected_route" and record["by"] == "tos":
+            self._put(record, (record["value"], record["prefix"]), frozenset(map(repr, record["via"])))
         elif kind == "note" and record["name"] in _ADJACENCY_NOTES:
             neighbor = (record["fields"].get("interface"), record["fields"].get("neighbor"))
             self._put(record, neighbor, record["name"] == "neighbor_up")

@@ -10,6 +10,21 @@ from routerd.core.settings import Between, DottedId, Duration, Rate, WrittenAddr
 ProtocolName = Literal["rip", "ospf", "eigrp", "dopt"]
 Profile = Literal["default", "fast", "subsecond"]
 NetworkType = Literal["point-to-point", "broadcast", "nbma"]
+TypeOfService = Literal["delay", "throughput", "reliability"]
+# RFC 1349's marking, which is also OSPF's code (RFC 2328 12.3). Its bit for monetary cost is now ECN's.
+TOS_BYTES: dict[TypeOfService, int] = {"delay": 0x10, "throughput": 0x08, "reliability": 0x04}
+
+
+@dataclass(frozen=True)
+class TosCost:
+    """OSPF's cost for each type of service. None: the normal cost."""
+
+    delay: Annotated[int | None, Between(1, 65535)] = None
+    throughput: Annotated[int | None, Between(1, 65535)] = None
+    reliability: Annotated[int | None, Between(1, 65535)] = None
+
+    def given(self) -> dict[TypeOfService, int]:
+        return {name: cost for name in TOS_BYTES if (cost := getattr(self, name))}
 
 
 @dataclass(frozen=True)
@@ -25,6 +40,7 @@ class InterfaceConfig:
     passive: bool = False  # advertised, but no routing packet is sent or accepted
     neighbors: tuple[WrittenAddress, ...] = ()  # on an NBMA network
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)  # by section, as written
+    tos_cost: TosCost | None = None
 
 
 @dataclass(frozen=True)
@@ -47,3 +63,6 @@ class RouterConfig:
     profile: Profile = "default"
     externals: tuple[External, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)  # by section, as written
+    types_of_service: tuple[
+        TypeOfService, ...
+    ] = ()  # each has a table; the same in every router that has any

@@ -23,6 +23,7 @@
     lsa_v2.py          those bodies on the wire, in OSPFv2
     lsa_v3.py          and in OSPFv3
     database.py        the link-state database
+    tos.py             a further table of routes for each type of service
     multipath/         optimized multipath: weights by the links' load
     routing/           routes from the database
 

@@ -13,6 +13,7 @@ from routerd.ospf.settings import Settings
 if TYPE_CHECKING:
     from routerd.ospf.interface import OspfInterface
 
+T_BIT = 0x01  # in OSPFv2: its router routes by type of service (RFC 1583)
 E_BIT = 0x02  # the area carries externals
 DC_BIT = 0x20  # in an LSA: its router understands DoNotAge (RFC 1793 2.1)
 O_BIT = 0x40  # in an OSPFv2 database description: opaque LSAs are welcome (RFC 5250 3.1)
@@ -25,13 +26,14 @@ def rules_out_do_not_age(lsa: Lsa) -> bool:
 
 
 class Area:
-    def __init__(self, area_id: int, settings: Settings, version: int, store: Store) -> None:
+    def __init__(self, area_id: int, settings: Settings, version: int, store: Store, by_tos: bool) -> None:
         own = settings.area(area_id)
         self.id = area_id
         self.stub = own.stub
         self.store = store
         self.interfaces: list[OspfInterface] = []  # those that are up
         self.options = (0 if own.stub else E_BIT) | (V6_BIT | R_BIT if version == 3 else 0)
+        self.options |= T_BIT if by_tos else 0
         self.lsa_options = self.options | DC_BIT
         self.policy = AreaPolicy(
             stub=own.stub,

@@ -55,13 +55,19 @@ class OspfEngine(Engine):
         area_ids = {interface.area for interface in config.interfaces} | (
             {BACKBONE} if self.virtual_link_ids else set()
         )
+        by_tos = bool(config.types_of_service)
         self.areas = {
-            area: Area(area, self.settings, self.version, self.database.store("area", area))
+            area: Area(area, self.settings, self.version, self.database.store("area", area), by_tos)
             for area in sorted(area_ids)
         }
         self.attached: list[int] = []  # the areas that have an interface up
         self.interfaces: dict[int, OspfInterface] = {}  # those that are up, by Interface ID
-        self.routing = Routing(
+        routing = Routing
+        if by_tos:
+            from routerd.ospf.tos import TosRouting
+
+            routing = TosRouting
+        self.routing = routing(
             context, self.settings.spf, {a.id: a.policy for a in self.areas.values()}, self
         )
         self._balancer: Balancer | None = None

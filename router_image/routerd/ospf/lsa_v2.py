@@ -1,6 +1,7 @@
 """OSPFv2 LSA bodies on the wire (RFC 2328 A.4). A parser raises `struct.error` or `ValueError`."""
 
 import struct
+from collections.abc import Mapping
 from functools import lru_cache
 
 from routerd.core.address import Prefix
@@ -114,3 +115,14 @@ def encode_body(body: Body) -> bytes:
         case OpaqueBody():
             return body.data
     raise TypeError(f"OSPFv2 has no {type(body).__name__}")
+
+
+def encode_tos(metrics: Mapping[int, int]) -> bytes:
+    """The `tos` of a router's link or a summary (A.4.2, A.4.4), from the metric of each type's byte."""
+    return b"".join((tos << 24 | metric).to_bytes(4) for tos, metric in sorted(metrics.items()))
+
+
+def tos_metric(entries: bytes, tos: int, normal: int) -> int:
+    """A type that is not listed costs what normal service does."""
+    listed = (entries[at + 1 : at + 4] for at in range(0, len(entries) - 3, 4) if entries[at] == tos)
+    return next(map(int.from_bytes, listed), normal)

@@ -12,7 +12,7 @@ from math import ceil, inf
 from typing import TYPE_CHECKING
 
 from routerd.ospf import lsa_v2
-from routerd.ospf.area import DC_BIT, E_BIT, rules_out_do_not_age
+from routerd.ospf.area import DC_BIT, E_BIT, T_BIT, rules_out_do_not_age
 from routerd.ospf.database import Store
 from routerd.ospf.lsa import DO_NOT_AGE, INITIAL_SEQUENCE, MAX_SEQUENCE, Lsa, LsaKey, build_lsa
 from routerd.ospf.lsa_body import BORDER, Body, GraceBody, RouterBody
@@ -176,7 +176,7 @@ class Originator:
 
     def _options(self, store: Store) -> int:
         if store.scope == "as":
-            return E_BIT | DC_BIT
+            return E_BIT | DC_BIT | (T_BIT if self._engine.context.config.types_of_service else 0)
         engine = self._engine
         area = engine.areas[store.owner] if store.scope == "area" else engine.interfaces[store.owner].area
         return area.lsa_options

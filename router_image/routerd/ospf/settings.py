@@ -259,9 +259,12 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
     if config.family == "ipv6" and any(settings_of(each).keys for each in (None, *config.interfaces)):
         raise SettingError((*_PLACE, "keys"), "OSPFv3 has no keys of its own; remove them or use family ipv4")
     _check_families(config, settings)
+    if config.types_of_service:
+        _check_with_types_of_service(settings)
     attached = Counter(interface.area for interface in config.interfaces)
-    if max(attached.values(), default=0) > MOST_INTERFACES:
-        problem = f"OSPF takes at most {MOST_INTERFACES:,} in one area; spread them over several"
+    most = MOST_INTERFACES // (2 if config.types_of_service else 1)  # their metrics may double a link's size
+    if max(attached.values(), default=0) > most:
+        problem = f"OSPF takes at most {most:,} in one area; spread them over several"
         raise SettingError(("interfaces",), problem)
     for index, link in enumerate(settings.virtual_links):
         if link.area not in attached or link.neighbor == config.router_id:
@@ -277,6 +280,20 @@ def check_config(config: RouterConfig, settings_of: Callable[[InterfaceConfig | 
         if reserved or (lsa.type == LINK_LOAD_TYPE and settings.multipath == "optimized"):
             problem = f"OSPF itself uses type {lsa.type}; use another, from 128 to 255"
             raise SettingError((*_PLACE, "opaque_lsas", index, "type"), problem)
+
+
+def _check_with_types_of_service(settings: Settings) -> None:
+    for key, used, why in (
+        ("virtual_links", settings.virtual_links, "a virtual link has no cost by type of service"),
+        ("graceful_restart", settings.graceful_restart.enabled, "only the normal routes outlast a restart"),
+        (
+            "spf",
+            settings.spf.method in ("uturn", "tunnel"),
+            "U-turns and tunnels follow the normal costs",
+        ),
+    ):
+        if used:
+            raise SettingError((*_PLACE, key), f"{why}; turn this off, or remove tos_cost")
 
 
 def _check_families(config: RouterConfig, settings: Settings) -> None:

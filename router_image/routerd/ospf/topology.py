@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from routerd.core.address import Address, Prefix, is_link_local
+from routerd.core.config import TOS_BYTES
 from routerd.ospf import lsa_body, lsa_v2, lsa_v3
 from routerd.ospf.area import Area
 from routerd.ospf.database import Store
@@ -107,7 +108,7 @@ def _neighbor_links(interface: OspfInterface) -> list[RouterLink]:
 def _describe_v2(engine: OspfEngine, area: Area) -> Iterator[Wanted]:
     links = []
     for interface in _in_order(area):
-        stubs = _prefixes(interface)
+        stubs, first = _prefixes(interface), len(links)
         links += _neighbor_links(interface)
         if _is_transit(interface):
             links.append(
@@ -121,6 +122,9 @@ def _describe_v2(engine: OspfEngine, area: Area) -> Iterator[Wanted]:
             RouterLink(lsa_body.STUB, interface.cost, int.from_bytes(network), lsa_v2.MASKS[length])
             for network, length in stubs
         ]
+        if costs := interface.port.config.tos_cost:
+            tos = lsa_v2.encode_tos({TOS_BYTES[name]: cost for name, cost in costs.given().items()})
+            links[first:] = [link._replace(tos=tos) for link in links[first:]]
     yield (area.store, lsa_v2.ROUTER, engine.router_id), RouterBody(_flags(engine, area), tuple(links))
 
 

@@ -19,7 +19,7 @@ from routebench.backends.sim.riding import Riding
 from routebench.backends.sim.wire import Wire
 from routebench.model.plan import Flow
 from routerd.core.address import Address, Prefix
-from routerd.core.messages import LinkCounters, NextHop, weights_of
+from routerd.core.messages import LinkCounters, NextHop, Selector, weights_of
 
 if TYPE_CHECKING:
     from routebench.backends.sim.node import Node
@@ -151,7 +151,8 @@ class Traffic:
             self._agenda.at(self._agenda.now, self._recompute)
 
     def next_hop(self, node: Node, flow: Flow, stream: int, journey: Journey) -> tuple[Wire, Wire] | None:
-        hops = () if node.failed else journey.next_hops(node, self._destinations[flow.id])
+        marked = (Selector("tos", flow.tos),) if flow.tos else ()
+        hops = () if node.failed else journey.next_hops(node, self._destinations[flow.id], *marked)
         if not hops:
             return None
         hop = _choose(hops, _hash(self._simulation.plan.seed, flow.id, stream, node.plan.number))

@@ -28,6 +28,7 @@ LABEL = struct.Struct("!IId")  # begins each payload: flow, sequence number, whe
 
 _HEADERS = {"ipv4": 28, "ipv6": 48}
 _NEVER_FRAGMENT = {"ipv4": (socket.IPPROTO_IP, 10, 3), "ipv6": (socket.IPPROTO_IPV6, 23, 3)}  # PMTUDISC_PROBE
+_MARKING = {"ipv4": (socket.IPPROTO_IP, socket.IP_TOS), "ipv6": (socket.IPPROTO_IPV6, socket.IPV6_TCLASS)}
 _UDP_SEGMENT, _MOST_SEGMENTS, _MOST_BYTES = 103, 64, 65_000
 _LISTEN_EVERY_S = 0.002
 _STALL_S = 0.005
@@ -75,6 +76,7 @@ def open_stream(plan: Plan, flow: Flow, source_port: int, destination: Address) 
     sock = kind(ADDRESS_FAMILY[plan.family], socket.SOCK_DGRAM)
     sock.setsockopt(*_NEVER_FRAGMENT[plan.family])
     sock.setsockopt(socket.SOL_UDP, _UDP_SEGMENT, flow.size - _HEADERS[plan.family])
+    sock.setsockopt(*_MARKING[plan.family], flow.tos)
     sock.bind(("", source_port))
     if isinstance(sock, _RoutedStream):
         sock.destination = format_address(destination), PORT

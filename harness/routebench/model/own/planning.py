@@ -18,7 +18,7 @@ from routerd.core.settings import Place, SettingError
 # Their configuration must name each neighbour, or the links must carry something besides IP.
 _ONLY_AMONG_THEMSELVES = ("bgp", "babel", "dopt")
 _HAVE_COSTS = {"ospf", "ospf6", "isis"}
-_FOR_GENERATED_LINKS = ("cost", "area", "priority", "passive", "settings", "speed")
+_FOR_GENERATED_LINKS = ("cost", "tos_cost", "area", "priority", "passive", "settings", "speed")
 _PLACES_NAMED = 8
 
 

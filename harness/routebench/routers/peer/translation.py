@@ -146,6 +146,8 @@ class Translation:
 
     def account(self) -> None:
         """Record each setting that was asked for and never read."""
+        if self.config.types_of_service:
+            self.record("tos_cost", "it has no types of service, so their paths avoid it where they can")
         for section in (self.config.protocol, "fib", *_SWITCHED_SECTIONS):
             for interface in (None, *self.config.interfaces):
                 self._section(section, interface)

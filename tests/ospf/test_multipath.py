@@ -1,11 +1,13 @@
 """Optimized multipath, in the simulator."""
 
+from contextlib import closing
 from random import Random
 
 import networkx as nx
 import pytest
 
 from routebench.errors import InputError
+from routebench.live.replay import LiveReplay
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
 from routebench.record.layout import TIMELINE_FILE
@@ -53,7 +55,7 @@ def assert_settled(record, thin, since):
     assert loss_pct_since(record, since) < 2
     late = [share for _, share in thin[sum(t < since for t, _ in thin) - 1 :]]
     # A quarter of the streams is the balance, and which hashes they have is chance.
-    assert 0.12 < min(late) and max(late) < 0.38 and max(late) - min(late) < 0.1
+    assert min(late) > 0.12 and max(late) < 0.38 and max(late) - min(late) < 0.1
     assert record.row["instability_count"] == 0 and record.row["stabilization_s"] < thin[0][0]
 
 
@@ -77,6 +79,15 @@ def test_unequal_paths_settle_and_a_change_of_weight_is_no_instability(tmp_path,
 def test_unequal_paths_settle_on_the_kernel(tmp_path, family, clock):
     overrides = f"family={family}", f"clock={clock}", "duration=36s"
     assert_settled(*run_unequal_paths(tmp_path / "out", "netns", *overrides), 22)
+
+
+def test_a_live_lab_is_quiet_while_only_weights_move():
+    links = [{"ends": list(ends)} for ends in ("ab", "ac", "bz")] + [{"ends": ["c", "z"], "rate": "1Mbit"}]
+    sim = simulate(lab(links, traffic=[{"from": "a", "to": "z", "rate": "3Mbit", "streams": 64}]))
+    sim.run_until(10)
+    sim.timeline.flush()
+    with closing(LiveReplay(sim.timeline_path)) as replay:
+        assert replay.read(sim.plan, 10, []).last_change < 1 and shares(sim, "a", "z")["c"] < 0.4
 
 
 def test_the_drafts_triangle_sends_a_third_the_long_way():
@@ -191,6 +202,8 @@ def test_weights_tell_routes_apart_and_outlast_a_lost_hop():
     ("ospf", "complaint"),
     [
         ({"spf": {"lfa": True}}, "multipath_margin: 0%"),
+        ({"spf": {"repair": "tunnel"}}, "multipath_margin: 0%"),
+        ({"spf": {"repair": "lfa", "local_delay": "1s"}, "multipath_margin": "0%"}, "local_delay"),
         ({"opaque_lsas": [{"type": 164, "data": "00000000"}]}, "OSPF itself uses type 164"),
     ],
 )

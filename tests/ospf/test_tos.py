@@ -38,7 +38,7 @@ def test_in_the_bundled_example_each_type_takes_its_own_path_and_recovers():
         sim.run_until(at)
         assert (way(sim, "D", "B", "delay"), way(sim, "D", "B", "throughput")) == ([quick], [wide])
     loopback = str(sim.plan.router["B"].loopback)
-    costs = {row["tos"]: row["cost"] for row in sim.show("D", "tos") if row["prefix"] == loopback}
+    costs = {row["tos"]: row["metric"] for row in sim.show("D", "tos") if row["prefix"] == loopback}
     assert costs == {"delay": 20, "throughput": 3 * 67}
     metrics = sim.metrics()
     assert (metrics.status, metrics.warnings) == ("ok", [])
@@ -105,12 +105,22 @@ def test_summaries_and_externals_follow_the_type_and_a_default_route_hides_nothi
     assert sim.metrics().status == "ok"
 
 
+def test_an_alternate_protects_a_types_table_before_any_computation():
+    links = [{"ends": ["a", "b"]}, {"ends": ["b", "c"]}, {"ends": ["a", "c"], "tos_cost": {"delay": 9}}]
+    spf = {"repair": "lfa", "schedule": "hold", "delay": "1s"}
+    sim = simulate(lab(links, settings={"ospf": {"spf": spf}}))
+    sim.run_until(10)
+    assert way(sim, "a", "c", "delay") == ["b"]
+    sim.apply({"link": ["a", "b"], "do": "down"})
+    assert way(sim, "a", "c", "delay") == ["c"]
+
+
 def test_the_judge_finds_a_marked_route_that_is_not_the_shortest():
     sim = simulate(lab([link | {"area": 0} for link in TWO_BORDERS], duration="10s"))
     sim.run_until(9)
-    sim.timeline.selected_route(9, "a", "tos", 0x10, str(sim.plan.router["z"].loopback), [(0, "b")])
+    sim.timeline.selected_route(9, "b", "tos", 0x10, str(sim.plan.router["z"].loopback), [(2, "z")])
     sim.run_until(10)
-    assert sim.metrics().detour.endswith("(3, through c), for delay")
+    assert sim.metrics().detour.endswith("(4, through a), for delay")
 
 
 @pytest.mark.parametrize(
@@ -119,6 +129,7 @@ def test_the_judge_finds_a_marked_route_that_is_not_the_shortest():
         ({"family": "ipv6"}, "OSPFv3 has no types of service"),
         ({"protocol": "rip"}, "rip does not route by type of service"),
         ({"settings": {"ospf": {"graceful_restart": {"enabled": True}}}}, "outlast a restart"),
+        ({"settings": {"ospf": {"spf": {"repair": "uturn"}}}}, "follow the normal costs"),
         ({"link_defaults": {"tos_cost": {"dealy": 1}}}, "delay"),
         ({"link_defaults": {"tos_cost": {"delay": {"nobody": 1}}}}, "nobody"),
         ({"probes": [{"from": "a", "to": "z", "tos": "cost"}]}, "not a choice"),

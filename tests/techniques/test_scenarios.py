@@ -148,3 +148,14 @@ def test_the_local_delay_saves_the_repair_and_costs_convergence(run):
 def test_a_graceful_restart_loses_no_probe_if_it_is_helped(run):
     off, on, unhelped = run("restart")[0].values()
     assert on.probe_outage_s == on.outage_s == 0 < min(off.outage_s, unhelped.outage_s)
+
+
+def test_optimized_multipath_ends_the_loss_and_floods_for_it(run):
+    off, on = run("multipath")[0].values()
+    assert off.late_loss_pct > 10 and on.late_loss_pct < 2
+    assert on.control_packets > 1.5 * off.control_packets and on.spf_runs == off.spf_runs
+
+
+def test_a_table_for_throughput_ends_the_loss_and_each_table_is_computed(run):
+    off, on = run("several-metrics")[0].values()
+    assert off.late_loss_pct > 90 and on.late_loss_pct < 2 and on.spf_runs == 3 * off.spf_runs

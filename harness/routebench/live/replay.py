@@ -9,7 +9,7 @@ from routebench.analysis.network import CHANGES
 from routebench.analysis.replay import RunMetrics, measure
 from routebench.model.plan import Plan
 from routebench.model.timeline_header import timeline_header
-from routebench.record.reader import read_timeline
+from routebench.record.reader import Record, read_timeline
 from routebench.record.timeline import TimelineWriter
 
 _CHANGES = ("route", "selected_route", "event", *CHANGES)
@@ -35,6 +35,7 @@ class LiveReplay:
         self._partial = b""
         self._lines: list[bytes] = []
         self._latest = dict.fromkeys(_CHANGES, 0.0)
+        self._routes: dict[str, dict[str, object]] = {}  # by router and prefix, without their weights
         self._disorder_s = 0.0
         self._distrust: list[str] = []
 
@@ -49,6 +50,8 @@ class LiveReplay:
             line, self._partial = self._partial, b""
             record = json.loads(line)
             kind = record["kind"]
+            if self._only_reweighs(record):
+                continue
             if kind == "begin":
                 self._disorder_s = record["disorder_s"]
             elif kind == "problem" and record["status"] == "invalid":
@@ -57,6 +60,16 @@ class LiveReplay:
                 self._lines.append(line)
             if kind in _CHANGES:
                 self._latest[kind] = max(self._latest[kind], record["t"])
+
+    def _only_reweighs(self, record: Record) -> bool:
+        """Optimized multipath moves weights for ever, and the lab is quiet all the same."""
+        if record["kind"] == "router" and record["state"] == "failed":
+            self._routes.pop(record["router"], None)
+        if record["kind"] != "route":
+            return False
+        routes, way = self._routes.setdefault(record["router"], {}), (record["via"], record.get("release"))
+        old, routes[record["prefix"]] = routes.get(record["prefix"]), way
+        return old == way
 
     def read(self, plan: Plan, t: float, distrust: list[str]) -> Reading:
         """`plan` has the events so far, which decide whether the lab is noisy."""

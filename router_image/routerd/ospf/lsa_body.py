@@ -1,6 +1,6 @@
 """What LSAs say, in shapes that serve both versions. `lsa_v2` and `lsa_v3` put them on the wire.
 
-A field named `tos` holds OSPFv2's metrics by type of service as they came, so that a body encodes back the same.
+A field named `tos` holds OSPFv2's metrics by type of service as they are on the wire.
 """
 
 import struct

@@ -194,16 +194,22 @@ class Settings:
         _refuse_repeats("opaque_lsas", [(lsa.scope, lsa.type, lsa.id) for lsa in self.opaque_lsas])
         _refuse_repeats("keys", [key.id for key in self.keys])
         self._check_keys()
-        if self.multipath == "optimized" and self.multipath_margin and self.spf.lfa:
-            problem = (
-                "a repair may loop where routers use paths that cost more than the best; "
-                "set multipath_margin: 0%, or turn spf's repairs off"
-            )
-            raise SettingError(("multipath",), problem)
+        if self.multipath == "optimized":
+            self._check_repairs_with_multipath()
         for index, link in enumerate(self.virtual_links):
             if link.area == BACKBONE or self.area(link.area).stub:
                 problem = "a virtual link cannot cross the backbone or a stub area; name a normal area"
                 raise SettingError(("virtual_links", index, "area"), problem)
+
+    def _check_repairs_with_multipath(self) -> None:
+        if self.spf.local_delay:
+            raise SettingError(("multipath",), "its weights would end a repair early; remove spf.local_delay")
+        if self.multipath_margin and self.spf.method != "none":
+            problem = (
+                "a repair may loop where routers use paths that cost more than the best; "
+                "set multipath_margin: 0%, or spf.repair: none"
+            )
+            raise SettingError(("multipath",), problem)
 
     def _check_keys(self) -> None:
         if len({key.algorithm == "simple" for key in self.keys}) > 1:

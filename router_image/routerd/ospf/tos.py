@@ -7,7 +7,6 @@ a router that has such a path, every router after it has one too. Until then it 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from copy import copy
 from functools import partial
 from typing import Any
 
@@ -36,11 +35,13 @@ def _as_seen_by(tos: int, lsa: Lsa | None) -> Lsa | None:
         return lsa
     if not lsa.options & T_BIT:
         return None
-    seen = copy(lsa)
+    if isinstance(body, ExternalBody):
+        return lsa
+    seen = Lsa(lsa.version, lsa.data, lsa.installed_at)
     if isinstance(body, RouterBody):
         links = (link._replace(metric=tos_metric(link.tos, tos, link.metric) & 0xFFFF) for link in body.links)
         seen.body = body._replace(links=tuple(links))
-    elif isinstance(body, Summary):
+    else:
         seen.body = body._replace(metric=tos_metric(body.tos, tos, body.metric))
     return seen
 

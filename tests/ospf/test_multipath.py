@@ -202,7 +202,7 @@ def test_weights_tell_routes_apart_and_outlast_a_lost_hop():
     ("ospf", "complaint"),
     [
         ({"spf": {"lfa": True}}, "multipath_margin: 0%"),
-        ({"spf": {"repair": "tunnel"}}, "multipath_margin: 0%"),
+        ({"spf": {"repair": "tunnel"}}, "not built for weighted routes"),
         ({"spf": {"repair": "lfa", "local_delay": "1s"}, "multipath_margin": "0%"}, "local_delay"),
         ({"opaque_lsas": [{"type": 164, "data": "00000000"}]}, "OSPF itself uses type 164"),
     ],

@@ -202,6 +202,9 @@ class Settings:
                 raise SettingError(("virtual_links", index, "area"), problem)
 
     def _check_repairs_with_multipath(self) -> None:
+        if self.spf.method in ("uturn", "tunnel"):
+            problem = "U-turns and tunnels are not built for weighted routes; set spf.repair: lfa, or none"
+            raise SettingError(("multipath",), problem)
         if self.spf.local_delay:
             raise SettingError(("multipath",), "its weights would end a repair early; remove spf.local_delay")
         if self.multipath_margin and self.spf.method != "none":

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
+
 from routebench.errors import InputError
 from routebench.record.timeline import TIMELINE_FORMAT
 
@@ -14,11 +16,19 @@ Record = dict[str, Any]
 _DECIDES_FORWARDING = ("route", "selected_route", "link", "port", "router", "externals", "event")
 
 
+def _decode(line: str) -> Any:
+    """pydantic's parser is the faster, but refuses some of what `json` writes, such as a lone surrogate."""
+    try:
+        return from_json(line)
+    except ValueError:
+        return json.loads(line)
+
+
 def _parse(path: Path) -> Iterator[Record]:
     with path.open(encoding="utf-8", errors="replace") as lines:
         for number, line in enumerate(lines, 1):
             try:
-                record = json.loads(line)
+                record = _decode(line)
                 float(record["t"]), record["kind"]
             except (ValueError, KeyError, TypeError):
                 if not line.endswith("\n"):  # a killed run's last, half-written line
@@ -47,6 +57,10 @@ def read_timeline(path: Path) -> Iterator[Record]:
                 reason = f"a {record['kind']} record of {t:.3f} s was written too late to replay"
                 yield {"t": released, "kind": "problem", "status": "invalid", "reason": reason}
             t = record["t"] = released
+        if not header["disorder_s"]:
+            released = t
+            yield record
+            continue
         heapq.heappush(held, (t, number, record))
         while held and held[0][0] <= t - header["disorder_s"]:
             released, _, ready = heapq.heappop(held)

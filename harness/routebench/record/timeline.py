@@ -6,6 +6,7 @@ Every record has `t`, in scenario seconds, and `kind`. Records may be written up
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -21,6 +22,7 @@ RouterState = Literal["running", "stopped", "failed"]
 Branch = tuple[int | None, str | None]  # link, next-hop router; None where the kernel's names no such thing
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+_encode_again = lru_cache(maxsize=16384)(_encode)
 
 
 class PortCondition(NamedTuple):
@@ -91,7 +93,12 @@ class TimelineWriter:
         rare: dict[str, Any] = {"release": release} if release else {}
         if weights:
             rare["weights"] = weights
-        self._write(t, "route", router=router, prefix=prefix, via=list(via), **rare)
+        if rare:
+            self._write(t, "route", router=router, prefix=prefix, via=list(via), **rare)
+            return
+        # Most records are like this one, so its line is put together from parts that were encoded before.
+        where = f'"router":{_encode_again(router)},"prefix":{_encode_again(prefix)}'
+        self._file.write(f'{{"t":{round(t, 7)},"kind":"route",{where},"via":{_encode_again(tuple(via))}}}\n')
 
     def selected_route(
         self, t: float, router: str, by: str, value: int, prefix: str, via: Iterable[Branch]

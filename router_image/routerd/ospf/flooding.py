@@ -55,6 +55,8 @@ class Flooding:
         flooded_back = False
         interfaces = self.interfaces_of(store)
         for interface in interfaces:
+            if not interface.neighbors and not interface.outbox.queue:
+                continue
             if held:
                 interface.outbox.queue.pop(lsa.key, None)
             queued = self._flood(interface, lsa, sender)

@@ -1,6 +1,7 @@
 """OSPFv3 LSA bodies on the wire (RFC 5340 A.4). A parser raises `struct.error` or `ValueError`."""
 
 import struct
+from functools import lru_cache
 
 from routerd.core.address import Prefix
 from routerd.ospf.lsa_body import (
@@ -34,6 +35,7 @@ _ENTRY = struct.Struct("!BBH")
 _TYPE_2, _HAS_FORWARDING, _HAS_TAG = 4 << 24, 2 << 24, 1 << 24
 
 
+@lru_cache(maxsize=512)  # a link that returns brings an earlier body back, and simulated routers share these
 def parse_body(ls_type: int, ls_id: int, data: bytes) -> Body:
     if ls_type == ROUTER:
         (word,) = _WORD.unpack_from(data)

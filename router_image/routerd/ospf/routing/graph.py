@@ -83,11 +83,14 @@ class Graph:
             del self._fragments[vertex]
         if had_transit != (vertex not in self._no_transit):
             changed = list(old | new)
+        elif not old:
+            changed = list(new)
         else:
             changed = [target for target in old | new if old.get(target) != new.get(target)]
         if vertex != self.root:
             for target in changed:
-                if target != self.root and target in self.declared:  # or else neither edge exists
+                # Unless the far end declares the link too, neither edge existed, and neither does now.
+                if target != self.root and vertex in self.declared.get(target, NO_EDGES):
                     self._refresh_edge(vertex, target)
                     self._refresh_edge(target, vertex)
         return changed

@@ -6,7 +6,6 @@ syntax.py          blocks and switches
 daemon.py          its process, its control socket and its log
 """
 
-from itertools import pairwise
 from pathlib import Path
 
 from routebench.errors import PrerequisiteError
@@ -14,8 +13,6 @@ from routebench.model.plan import Plan
 from routebench.routers.bird.configuration import Configuration
 from routebench.routers.bird.daemon import BirdDaemon
 from routebench.routers.peer.daemon import PeerFleet, check_backend, routers_of
-
-_OSPF_SETTLES_S = 10.0  # a hello, 5 s between two LSAs, and its ticks
 
 
 def _version() -> str:
@@ -55,11 +52,4 @@ def open_fleet(plan: Plan, folder: Path) -> PeerFleet:
     fleet.mechanisms["start"] = (
         "running with the protocol disabled; after a graceful restart the process starts at release"
     )
-    moments = sorted({event.at for event in plan.events} | {plan.duration})
-    hurried = [at for at, following in pairwise(moments) if following - at < _OSPF_SETTLES_S]
-    if hurried and plan.protocol == "ospf":
-        fleet.warnings.append(
-            f"BIRD's OSPF may not have finished with the event at {hurried[0]:g}s, whose convergence would "
-            f"then be too short, or 0; leave {_OSPF_SETTLES_S:g}s after each event"
-        )
     return fleet

@@ -121,3 +121,10 @@ def test_a_router_cut_off_from_a_forwarding_address_is_no_way_out():
 def test_a_start_that_falls_within_an_event_says_so():
     found = run([*TRIANGLE, "cd"], 25, (10, "ab", "blackhole"), routers={"d": {"start": "11s"}})
     assert found.stabilization_s > 1 and warned(found, "blackhole a-b at 10s", "stabilization_s may include")
+
+
+@pytest.mark.parametrize(("link", "charged"), [("db", True), ("ab", False)])
+def test_a_black_hole_on_a_spare_link_is_not_charged_to_the_next_event(link, charged):
+    found = run([*TRIANGLE, ("cd", {"cost": 9}), "db"], 20, (10, "cd", "blackhole"), (11, link, "down"))
+    assert figures(found) == [0, None if charged else approx(0, abs=0.01)]
+    assert warned(found, "moved onto c-d") == charged

@@ -155,6 +155,18 @@ class Attribution:
         self._calm_since = now
         if self.owner:
             self.owner.route_changed(now, record["router"])
+            if self.owner.events and self._timers and not self.owner.doubt:
+                self.owner.doubt = self._hidden_fault(self.owner, now - self._timers["hold"], record)
+
+    def _hidden_fault(self, owner: Aftermath, since: float, route: Record) -> str | None:
+        """A silent fault on a spare link changes no route, until a later event moves routes onto it."""
+        for link, far, *_ in route["via"]:
+            recent = link not in owner.links and self._chance.touched.get(link, -inf) > since
+            if recent and far and not self._forwarding.network.passes(link, route["router"], far):
+                return (
+                    f"routes moved onto {self._header['links'][link]['label']} before its fault was noticed"
+                )
+        return None
 
     def _flap(self, now: float, side: Side) -> None:
         owner, link = self.owner, side[0]

@@ -32,7 +32,7 @@ class Chance:
         self._owner = {text: name for name, text in forwarding.loopbacks.items()}
         self._reporting: set[str] = set()
         self._disturbed: dict[Side, float] = {}  # when an event last gave it cause to lose a neighbour
-        self._touched: dict[int, float] = {}  # by link: when an event last changed it in any way
+        self.touched: dict[int, float] = {}  # by link: when an event last changed it in any way
         self._direct: set[tuple[int, str, str]] = set()  # link, router, and a neighbour that it reaches by it
         self.adjacent: set[Side] = set()
         self.dropped: set[Side] = set()
@@ -75,7 +75,7 @@ class Chance:
             self.dropped -= {(link, name) for name in self._network.ends[link]}
 
     def touch(self, t: float, link: int) -> None:
-        self._touched[link] = t
+        self.touched[link] = t
 
     def disturb(self, t: float, link: int) -> None:
         self.touch(t, link)
@@ -126,7 +126,7 @@ class Chance:
         if explained or name not in working or len(working) < 2:
             return None
         if link not in self._noisy:
-            if t - self._touched.get(link, 0.0) < self._echo_s:
+            if t - self.touched.get(link, 0.0) < self._echo_s:
                 return None
             self._noisy.add(link)
             self._restless.add(link)

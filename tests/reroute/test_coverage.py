@@ -1,11 +1,13 @@
 """Which repairs are found, in the simulator: on rings, in the drafts' figures and on random graphs."""
 
 from fractions import Fraction
+from itertools import pairwise
 from random import Random
 
 import networkx as nx
 import pytest
 
+import routebench
 from routebench.analysis.forwarding import Forwarding
 from routebench.errors import InputError
 from routebench.model.planner import plan_runs
@@ -184,3 +186,48 @@ def test_no_repair_loops_each_claim_holds_and_tunnels_mend_every_link(seed):
 def test_a_router_that_would_not_help_is_refused(other):
     with pytest.raises(InputError, match="r2 would not give it"):
         plan_runs(load_scenario(scenario("ring4", "tunnel", routers={"r2": other})))
+
+
+def test_a_survey_gives_each_links_shares_and_the_reason_for_the_rest(tmp_path):
+    written = scenario("A-B B-C C-A A-L", "lfa")
+    results = routebench.run_survey(written, backend="sim", fail="links", do="down", out=tmp_path / "out")
+    rows = {row["target"]: row for row in results.failures.to_dict("records")}
+    assert [rows[link]["by_lfa"] for link in ("A-B", "B-C", "C-A", "A-L")] == [1, 1, 1, 0]
+    assert rows["A-L"]["why_unprotected"] == "at A and L, there is no other path"
+
+
+def test_a_local_delay_without_repairs_is_refused():
+    with pytest.raises(InputError, match="add `repair: lfa`"):
+        simulate(scenario("ring4", "none", spf={"local_delay": "1s"}))
+
+
+@pytest.mark.parametrize("seed", seeds(4, 200))
+def test_no_repair_loops_among_areas_and_externals(seed):
+    """The judge looks at every destination, a default route among them."""
+    rng = Random(seed)
+    links = [{"ends": [f"r{n}", f"r{n % 6 + 1}"], "area": 0} for n in range(1, 7)]
+    chain = ["r1", "a1", "a2", "a3", rng.choice(["r1", "r2", "r4"])]
+    links += [{"ends": list(ends), "area": 1} for ends in pairwise(chain)]
+    links = [link | {"cost": rng.randint(1, 4), "name": f"l{number}"} for number, link in enumerate(links)]
+    routers = {name: {} for link in links for name in link["ends"]}
+    for prefix in ("0.0.0.0/0", "192.0.2.0/24", "192.0.2.0/24", "198.51.100.0/24"):
+        externals = routers[rng.choice(list(routers))].setdefault("externals", [])
+        externals += [prefix] * (prefix not in externals)
+    sim = simulate(scenario({"routers": routers, "links": links}, "tunnel", duration="1000s"))
+    moments = []
+    for link in links:
+        sim.run_for(8)
+        sim.apply({"link": link["name"], "do": "down"})
+        moments.append(sim.now + 0.5)
+        sim.run_for(4)
+        sim.apply({"link": link["name"], "do": "up"})
+    sim.close()
+    records = read_timeline(sim.timeline_path)
+    judge, tunnels = Forwarding(next(records)), 0
+    for record in records:
+        if moments and record["t"] > moments[0]:
+            assert not judge.loops, (moments[0], judge.faults())
+            del moments[0]
+        judge.apply(record)
+        tunnels += record["kind"] == "route" and any(link is None and far for link, far in record["via"])
+    assert tunnels and not moments

@@ -46,7 +46,7 @@ class Coverage:
                 {
                     "interface": "all" if index is None else interfaces[index].name,
                     "destinations": counts.total(),
-                    **{method: counts[method] for method in METHODS},
+                    **{str(method): counts[method] for method in METHODS},
                     "protected": f"{protected / counts.total():.0%}",
                     "node_protected": self._avoiding_router[index],
                     "why_not": "; ".join(reasons) or None,

@@ -58,6 +58,7 @@ METHODS = {
     "micro-loop": Method("down", "probe_outage_s", jobs=1),
     "several-metrics": Method("down", "late_loss_pct"),
     "restart": Method("restart", "probe_outage_s"),
+    "plain-routers": Method("fail", "adjacency_losses"),
 }
 COLUMNS = {
     "convergence_s": "Convergence",

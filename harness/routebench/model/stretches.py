@@ -95,8 +95,8 @@ def _check_routers(plan: Plan, plain: Mapping[str, Layers]) -> None:
         place, ports = layers.places["plain"], plan.router[name].ports
         if plan.protocol != "dopt" or plan.impl != "builtin":
             raise SettingError(place, "only the built-in dopt crosses plain routers; use protocol: dopt")
-        if plan.backend != "netns":
-            raise SettingError(place, f"{plan.backend} has no plain routers; use --backend netns")
+        if plan.backend not in ("netns", "sim"):
+            raise SettingError(place, f"{plan.backend} has no plain routers; use --backend netns or sim")
         if len(ports) != 2 or any(plan.links[port.link].lan for port in ports):
             raise SettingError(
                 place, f"plain routers stand in a row between two others; give {name} two links, and no LAN"

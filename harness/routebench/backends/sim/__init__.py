@@ -10,6 +10,7 @@ traffic.py     flows, as rates
 probes.py      probes, as packets
 journey.py     a packet's way through tunnels and U-turns
 riding.py      dopt's header on those flows
+stretches.py   plain routers between two of dopt's
 capture.py     --pcap
 
 A router takes no time to compute, and a hop takes `wire.HOP_S`.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from routebench.backends.sim.journey import Journey
@@ -51,6 +52,10 @@ class Probe:
         size = self.flow.size + journey.overhead
         if journey.tunnels and not wire.fits(size, peer):
             return False
+        if wire.stretch:
+            arrive = partial(self._arrive, wire, peer, header, sequence, hops_left - 1, journey)
+            wire.stretch.carry(size + len(header), False, arrive, partial(self._lose, sequence))
+            return True
         arrival = wire.send(simulation.now, size + len(header), is_control=False)
         if arrival is None or wire.loses(size, peer):
             return False

@@ -69,13 +69,16 @@ class Riding:
                 rides = {peer: _Ride(wire, peer, interval[peer.node.name]) for peer in wire.peers}
                 self._senders[index] = _Sender(wire, interval[wire.node.name], rides)
 
-    def set_data(self, wire: Wire, offered: float, towards: Mapping[Wire, float]) -> None:
+    def set_data(
+        self, wire: Wire, offered: float, towards: Mapping[Wire, float], passed: Mapping[Wire, float]
+    ) -> None:
+        """`passed` is the share of its data that each queue takes."""
         sender = self._senders.get(wire.port.index)
         if not sender:
             return
         sender.offered = offered
         for peer, ride in sender.rides.items():
-            ride.rate = towards.get(peer, 0.0)
+            ride.rate = towards.get(peer, 0.0) * (wire.stretch.admitted(passed) if wire.stretch else 1.0)
             self._schedule_arrival(ride)  # the link's loss or state may be new
         self._send_changes(sender)
 
@@ -95,6 +98,7 @@ class Riding:
             if data == ride.leaving:
                 continue
             arrival = now + wire.bottleneck.data_delay(now) + wire.flight_time()
+            arrival += wire.stretch.data_delay(now) if wire.stretch else 0.0
             if data and not ride.leaving:  # the first packet comes at the offered pace
                 admitted = sum(each.rate for each in sender.rides.values()) / sender.offered
                 arrival += wire.random.random() * data.gap * admitted
@@ -134,7 +138,7 @@ class Riding:
         """Find the next packet that is due a report and is not lost. Loss has no memory, so its time may be
         drawn again at any time."""
         wire, now = ride.wire, self._agenda.now
-        loss = wire.egress.loss
+        loss = wire.stretch.loss if wire.stretch else wire.egress.loss
         if not ride.arriving or loss >= 1:
             ride.scheduled_at = inf
             return
@@ -151,7 +155,9 @@ class Riding:
         if time != ride.scheduled_at or not ride.arriving:
             return
         ride.phase, ride.scheduled_at = time, inf
-        if ride.wire.reaches(ride.peer):  # otherwise the event that mends the link schedules the next
+        wire = ride.wire
+        # If it does not get there, the event that mends the link schedules the next.
+        if wire.reaches(ride.peer) and (not wire.stretch or wire.stretch.delivers):
             self._report(ride, ride.arriving.header)
             self._schedule_arrival(ride)
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import assert_never
 
 from routebench.backends.sim.agenda import Agenda
 from routebench.backends.sim.node import Node, ip_size
+from routebench.backends.sim.stretches import Stretches
 from routebench.backends.sim.traffic import Traffic
 from routebench.backends.sim.wire import Wire
 from routebench.model.conditions import Conditions
-from routebench.model.plan import Event, ExternalsEvent, LinkEvent, Plan, RouterEvent
+from routebench.model.plan import Event, ExternalsEvent, LinkEvent, Plan, RouterEvent, StretchEvent
 from routebench.record.timeline import Branch, RouterState, TimelineWriter
 from routerd.core.address import Prefix, is_link_local, is_multicast
 from routerd.core.messages import Note, Packet
@@ -38,6 +39,7 @@ class Simulation:
             for wire in ends:
                 wire.peers = [end for end in ends if end is not wire]
                 self.wires[wire.port.index] = wire
+        self._stretches = Stretches(self)
         self.traffic = Traffic(self)
         self.capture = None
         if pcap_folder:
@@ -70,8 +72,11 @@ class Simulation:
             self.capture.close()
 
     def apply(self, event: Event) -> None:
-        self.timeline.event(self.now, event)
-        if isinstance(event, LinkEvent):
+        self.timeline.event(self.now, event.inner if isinstance(event, StretchEvent) else event)
+        if isinstance(event, StretchEvent):
+            self._conditions.apply(event).record(self.now, self.timeline)
+            self._stretches.apply(event)
+        elif isinstance(event, LinkEvent):
             self._apply_to_links(event)
         elif isinstance(event, RouterEvent):
             self._apply_to_router(event)
@@ -81,6 +86,7 @@ class Simulation:
             self.nodes[event.target].set_externals(announced)
         else:
             assert_never(event)
+        self._stretches.follow_faults()
         self.traffic.paths_changed()
 
     def _apply_to_router(self, event: RouterEvent) -> None:
@@ -145,7 +151,9 @@ class Simulation:
                 packet.source_port or port,
                 packet.destination_port or port,
             )
-            if self.tamper:
+            if wire.stretch:
+                wire.stretch.carry(size, True, partial(self.arrive, peer, received))
+            elif self.tamper:
                 for delay in self.tamper(wire.node.name, peer.node.name, packet):
                     self._book_arrival(arrival + delay, peer, received)
             else:

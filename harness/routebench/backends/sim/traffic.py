@@ -16,6 +16,7 @@ from routebench.backends.sim.journey import Journey
 from routebench.backends.sim.probes import HOP_LIMIT, Probe
 from routebench.backends.sim.queue import ETHERNET_HEADER
 from routebench.backends.sim.riding import Riding
+from routebench.backends.sim.stretches import with_inner_hops
 from routebench.backends.sim.wire import Wire
 from routebench.model.plan import Flow
 from routerd.core.address import Address, Prefix
@@ -173,9 +174,13 @@ class Traffic:
             overheads.append(journey.overhead)
             if not hop[0].reaches(hop[1]) or not hop[0].fits(size, hop[1]):
                 break
+            if hop[0].stretch and not hop[0].stretch.is_whole:
+                break
             node = hop[1].node
             journey.arrive(node, hop[1].port.index)
         arrives = node.name == flow.target and not node.failed and not journey.tunnels
+        if self._simulation.plan.underlay:
+            hops, overheads = with_inner_hops(hops, overheads)
         return _Stream(account, hops, arrives, overheads)
 
     def _recompute(self) -> None:
@@ -246,7 +251,7 @@ class Traffic:
             load = loads.get(wire) or _Load()
             size = load.frame_bytes / load.packets if load.packets else inf
             wire.bottleneck.set_inflow(now, load.frame_bytes, size, load.idle_gaps)
-            self.riding.set_data(wire, load.packets, load.towards)
+            self.riding.set_data(wire, load.packets, load.towards, passed)
         self._loaded, self._passed = loads, passed
         for account in self._accounts:
             if account.offering and not account.delivering:

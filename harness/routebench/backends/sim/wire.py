@@ -11,6 +11,7 @@ from routebench.record.timeline import PortCondition, PortState
 
 if TYPE_CHECKING:
     from routebench.backends.sim.node import Node
+    from routebench.backends.sim.stretches import Stretch
 
 HOP_S = 0.0001
 
@@ -23,6 +24,7 @@ class Wire:
         self.muted = False
         self.mtu = port.mtu
         self.peers: list[Wire] = []
+        self.stretch: Stretch | None = None  # if it is a tunnel through plain routers
         self.egress = port.egress
         self.random = Random(f"{seed}/port/{port.index}")
         self.bottleneck = Bottleneck(

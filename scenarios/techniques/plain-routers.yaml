@@ -1,0 +1,16 @@
+description: dopt crosses three plain routers, where 40% is lost and a link is overloaded fourfold; then one fails
+topology: line5
+protocol: dopt
+profile: fast
+routers: {r2: {plain: true}, r3: {plain: true}, r4: {plain: true}}
+traffic: [{from: [r1, r5], to: [r1, r5], rate: 4Mbit}]
+duration: 40s
+quiet_window: 1s
+events:
+  - {at: 2s, link: [r2, r3], do: set, rate: 1Mbit}
+  - {at: 2s, link: [r3, r4], do: set, loss: 40%}
+  - {at: 32s, router: r3, do: fail}
+sweep:
+  technique:
+    own packets: {settings.dopt.riding: never}
+    header on data: {settings.dopt.riding: always}

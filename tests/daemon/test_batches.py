@@ -62,3 +62,15 @@ def test_what_arrives_together_is_flooded_together(monkeypatch):
         return sum(node.control_packets for node in sim.nodes.values())
 
     assert packets(batched=True) < 0.9 * packets(batched=False)
+
+
+def test_the_simulator_hands_over_the_packets_of_one_instant_together(monkeypatch):
+    def packets():
+        sim = ospf("grid3x3", family="ipv4")
+        sim.run_for(0.9)
+        assert sim.loopback_routes() == sim.shortest_paths()
+        return sum(node.control_packets for node in sim.nodes.values())
+
+    together, receive = packets(), Node.receive
+    monkeypatch.setattr(Node, "receive", lambda node, packet, more_waiting: receive(node, packet))
+    assert together < 0.9 * packets()

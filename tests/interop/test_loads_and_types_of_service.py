@@ -44,13 +44,15 @@ def test_they_pass_the_loads_on_and_keep_their_routes(tmp_path, family):
         eventually(problem)
 
 
-def test_marked_packets_avoid_them_where_they_can_and_their_routes_are_right(tmp_path):
+@pytest.mark.parametrize("network", ["point-to-point", "broadcast"])
+def test_marked_packets_avoid_them_where_they_can_and_their_routes_are_right(tmp_path, network):
     require_command("zebra")
     require_command("bird")
     keys = {"family": "ipv4", "clock": "virtual", "duration": "40s"}
-    keys["link_defaults"] = {"cost": 1, "tos_cost": {"delay": 7}}
+    keys["link_defaults"] = {"cost": 1, "tos_cost": {"delay": 7}, "network": network}
     keys["probes"] = [{"from": "a", "to": "b", "tos": "delay", "interval": "500ms", "start": "25s"}]
     links = [*SCENARIO["topology"]["links"], {"ends": ["a", "far"], "area": 1}]
+    links.insert(1, {"ends": ["a", "d"], "cost": 9})  # a third in the area, ahead of that to FRR
     links[0] = links[0] | {"cost": 9}  # so that a's normal way to c and d is through both
     plan = plan_of(SCENARIO | keys | {"topology": {"routers": [*RING, "far"], "links": links}})
     [record] = run_sweep([plan], tmp_path / "out", jobs=1).records
@@ -62,4 +64,5 @@ def test_marked_packets_avoid_them_where_they_can_and_their_routes_are_right(tmp
         if entry["kind"] in ("route", "selected_route") and entry["router"] == "a"
     }
     b, c = (str(plan.router[name].loopback) for name in "bc")
-    assert ways[0, c] == ways[TOS_BYTES["delay"], b] == ["frr"] and ways[TOS_BYTES["delay"], c] == ["d"]
+    assert ways[0, c] == ways[TOS_BYTES["delay"], b] == ["frr"]
+    assert ways[TOS_BYTES["delay"], c] == ["d", "d"]

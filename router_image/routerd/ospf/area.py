@@ -13,7 +13,7 @@ from routerd.ospf.settings import Settings
 if TYPE_CHECKING:
     from routerd.ospf.interface import OspfInterface
 
-T_BIT = 0x01  # in OSPFv2: its router routes by type of service (RFC 1583)
+T_BIT = 0x01  # in an OSPFv2 LSA: its router routes by type of service (RFC 1583)
 E_BIT = 0x02  # the area carries externals
 DC_BIT = 0x20  # in an LSA: its router understands DoNotAge (RFC 1793 2.1)
 O_BIT = 0x40  # in an OSPFv2 database description: opaque LSAs are welcome (RFC 5250 3.1)
@@ -33,8 +33,7 @@ class Area:
         self.store = store
         self.interfaces: list[OspfInterface] = []  # those that are up
         self.options = (0 if own.stub else E_BIT) | (V6_BIT | R_BIT if version == 3 else 0)
-        self.options |= T_BIT if by_tos else 0
-        self.lsa_options = self.options | DC_BIT
+        self.lsa_options = self.options | DC_BIT | (T_BIT if by_tos else 0)  # FRR drops a hello with T
         self.policy = AreaPolicy(
             stub=own.stub,
             summaries=own.type != "totally-stubby",

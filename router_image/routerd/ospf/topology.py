@@ -105,6 +105,17 @@ def _neighbor_links(interface: OspfInterface) -> list[RouterLink]:
     ]
 
 
+def _readable_by_frr(links: list[RouterLink]) -> list[RouterLink]:
+    """FRR seeks the link back to itself in as many 12-byte slots as the LSA has links, whatever their size.
+
+    A link with all three types of service fills exactly two slots. So those to neighbours go first, and a
+    stub is repeated until the count reaches past them.
+    """
+    stubs = [link for link in links if link.kind == lsa_body.STUB]
+    others = [link for link in links if link.kind != lsa_body.STUB]
+    return others + stubs + stubs[:1] * (sum(bool(link.tos) for link in others) - len(stubs))
+
+
 def _describe_v2(engine: OspfEngine, area: Area) -> Iterator[Wanted]:
     links = []
     for interface in _in_order(area):
@@ -123,8 +134,12 @@ def _describe_v2(engine: OspfEngine, area: Area) -> Iterator[Wanted]:
             for network, length in stubs
         ]
         if costs := interface.port.config.tos_cost:
-            tos = lsa_v2.encode_tos({TOS_BYTES[name]: cost for name, cost in costs.given().items()})
+            tos = lsa_v2.encode_tos(
+                {byte: getattr(costs, name) or interface.cost for name, byte in TOS_BYTES.items()}
+            )
             links[first:] = [link._replace(tos=tos) for link in links[first:]]
+    if engine.context.config.types_of_service:
+        links = _readable_by_frr(links)
     yield (area.store, lsa_v2.ROUTER, engine.router_id), RouterBody(_flags(engine, area), tuple(links))
 
 

@@ -90,9 +90,10 @@ def run_scenario(
     scheduler: str | None = None,
     clock: str | None = None,
     allow_commands: bool = False,
+    own_configs: bool = False,
 ) -> Results:
     """Do what `routebench run` does. With `check`, it raises where that command exits with 1."""
-    loaded = load_scenario(as_source(scenario), as_overrides(overrides))
+    loaded = load_scenario(as_source(scenario), as_overrides(overrides, own_configs))
     plans = plan_runs(
         loaded,
         protocols=as_words(protocol),
@@ -137,6 +138,7 @@ def run_survey(
     scheduler: str | None = None,
     clock: str | None = None,
     allow_commands: bool = False,
+    own_configs: bool = False,
 ) -> Results:
     """Do what `routebench survey` does. With `check`, it raises where that command exits with 1."""
     kinds, ways = ((as_words(words) or ()) if words else () for words in (fail, do))
@@ -158,6 +160,6 @@ def run_survey(
         "scheduler": scheduler,
     }
     surveyed = conduct(
-        load_scenario(as_source(scenario), as_overrides(overrides)), selection, planning, running
+        load_scenario(as_source(scenario), as_overrides(overrides, own_configs)), selection, planning, running
     )
     return _checked(surveyed.folder.path, surveyed.misses, check)

@@ -31,10 +31,11 @@ def _as_yaml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
-def as_overrides(overrides: Mapping[str, Any] | None) -> list[str]:
+def as_overrides(overrides: Mapping[str, Any] | None, own_configs: bool = False) -> list[str]:
     if not isinstance(overrides, Mapping | None):
         raise InputError('overrides: give a mapping, like {"link_defaults.loss": "10%"}')
-    return [f"{key}={_as_yaml(value)}" for key, value in (overrides or {}).items()]
+    written = [f"{key}={_as_yaml(value)}" for key, value in (overrides or {}).items()]
+    return [*written, "own_configs=true"] if own_configs else written
 
 
 def link_target(link: Sequence[str]) -> str | list[str]:

@@ -21,14 +21,14 @@ ERRORS = {
 FUNCTIONS = {
     "run_scenario": "(scenario, *, protocol=None, impl=None, backend='netns', seed=None, repeat=None, "
     "overrides=None, jobs=None, out=None, check=True, retry=0, resume=False, scheduler=None, clock=None, "
-    "allow_commands=False)",
+    "allow_commands=False, own_configs=False)",
     "run_survey": "(scenario, *, fail=('links', 'routers', 'groups'), do=('down', 'blackhole'), groups=None, "
     "doubles=0, doubles_seed=1, protocol=None, impl=None, backend='netns', seed=None, repeat=None, "
     "overrides=None, jobs=None, out=None, check=True, retry=0, resume=False, scheduler=None, clock=None, "
-    "allow_commands=False)",
+    "allow_commands=False, own_configs=False)",
     "load_results": "(folder, *, check=True)",
     "Lab": "(scenario, *, protocol=None, impl=None, backend='netns', seed=None, overrides=None, out=None, "
-    "wait=True, clock=None, allow_commands=False)",
+    "wait=True, clock=None, allow_commands=False, own_configs=False)",
 }
 METHODS = {
     "apply": "(self, **event)",

@@ -37,8 +37,9 @@ class Lab:
         wait: bool = True,
         clock: str | None = None,
         allow_commands: bool = False,
+        own_configs: bool = False,
     ) -> None:
-        source, settings = as_source(scenario), as_overrides(overrides)
+        source, settings = as_source(scenario), as_overrides(overrides, own_configs)
         self._planner = LivePlanner(
             source,
             settings,

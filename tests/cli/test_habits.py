@@ -67,7 +67,8 @@ def test_captures_are_named_after_their_links_and_decoded_together(tmp_path):
     (record,) = run_scenario(scenario, tmp_path, backend="sim", pcap=True)
     assert sorted(path.name for path in (record.folder / "pcap").iterdir()) == ["link0.pcap", "link1.pcap"]
     named = sorted((record.folder / "captures").iterdir())
-    assert [path.name for path in named] == ["r1-r2.pcap", "r2-r3.pcap"]
+    assert [path.name for path in named] == ["r1-r2.cap", "r2-r3.cap"]
+    assert len(list(record.folder.rglob("*.pcap*"))) == 2
     assert named[1].samefile(capture_path(record.folder, 1))
     packets = list(map(json.loads, invoke("decode", "--json", *named).stdout.splitlines()))
     assert len(packets) == sum(len(invoke("decode", path).stdout.splitlines()) for path in named) > 0
@@ -80,4 +81,4 @@ def test_captures_are_named_after_their_links_and_decoded_together(tmp_path):
 def test_any_link_s_name_makes_a_file_name_of_its_own(tmp_path):
     name_captures(tmp_path, ["../../x", "X", "a b/c", "...", "é" * 255])
     found = {path.name for path in (tmp_path / "captures").iterdir()}
-    assert found == {"x.pcap", "X_1.pcap", "a_b_c.pcap", "link3.pcap", "e" * 200 + ".pcap"}
+    assert found == {"x.cap", "X_1.cap", "a_b_c.cap", "link3.cap", "e" * 200 + ".cap"}

@@ -11,7 +11,7 @@ EXAMPLES = {
     "check": ["check mesh24", "check wan.csv --json"],
     "convert": ["convert weights.intra --to yaml > isp.yaml"],
     "schema": ["schema > routebench.schema.json"],
-    "decode": ["decode out/demo/runs/001-*/captures/*.pcap"],
+    "decode": ["decode out/demo/runs/001-*/captures/*.cap"],
     "report": ["report out/demo"],
     "explain": ["explain out/demo"],
     "compare": ["compare out/before out/after"],

@@ -31,8 +31,8 @@ def capture_path(folder: Path, link: int) -> Path:
 
 
 def name_captures(folder: Path, labels: Sequence[str]) -> None:
-    """Give each capture a second name, in ASCII, after its link. They have a folder of their own, so that a
-    script that reads all of pcap/ still finds each link once."""
+    """Give each capture a second name, in ASCII, after its link. They have a folder and a suffix of their
+    own, so that a script that reads all of pcap/, or searches for *.pcap, still finds each link once."""
     (folder / "captures").mkdir(parents=True, exist_ok=True)
     taken: set[str] = set()
     for link, label in enumerate(labels):
@@ -44,4 +44,4 @@ def name_captures(folder: Path, labels: Sequence[str]) -> None:
             name += f"_{link}"
         taken.add(name.casefold())
         with suppress(OSError):  # not every file system has symbolic links
-            os.symlink(capture_path(Path(".."), link), folder / "captures" / f"{name}.pcap")
+            os.symlink(capture_path(Path(".."), link), folder / "captures" / f"{name}.cap")

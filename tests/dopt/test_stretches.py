@@ -47,10 +47,11 @@ def test_a_fault_anywhere_in_the_stretch_is_found_within_the_dead_time(fault, tm
     assert 0 < record.events[1]["convergence_s"] < 1
 
 
-def test_data_that_is_queued_beyond_a_black_hole_puts_off_its_discovery(tmp_path):
+@pytest.mark.parametrize(("fault", "packets_left"), [("inner link", 100), ("router", 0)])
+def test_data_that_is_queued_beyond_a_fault_puts_off_its_discovery(fault, packets_left, tmp_path):
     scenario = LINE | HARDSHIPS["overload"] | {"duration": "16s"}
-    scenario["events"] = [*scenario["events"], {"at": "8s"} | FAULTS["inner link"][0]]
-    queue_s = 100 * (1400 + 40 + 70 + 14) * 8 / 500e3
+    scenario["events"] = [*scenario["events"], {"at": "8s"} | FAULTS[fault][0]]
+    queue_s = packets_left * (1400 + 40 + 70 + 14) * 8 / 500e3
     expected = [8 + DEAD_S, 8 + DEAD_S + queue_s]
     assert lost_neighbors(simulated(scenario, tmp_path)) == pytest.approx(expected, abs=0.15)
 

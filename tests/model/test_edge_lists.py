@@ -127,7 +127,6 @@ def test_netlab_s_hosts_are_left_out_and_its_bridges_are_lans(tmp_path):
         ("x", '<?xml version="1.0" encoding="klingon"?><graphml/>', ":1: unknown encoding 'klingon'"),
         ("x.xlsx", b"PK\x03\x04xl/workbook.xml", "save the sheet of links as CSV"),
     ],
-    ids=lambda value: str(value)[:20],
 )
 def test_a_fault_is_named_with_its_line(tmp_path, name, text, message):
     assert message in refusal(write(tmp_path, text, name))

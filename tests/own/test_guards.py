@@ -77,7 +77,13 @@ def test_bird_includes_only_what_the_lab_gives(home, line):
 
 @pytest.mark.parametrize(
     "line",
-    ["do ping 10.0.0.2", "copy /etc/passwd running-config", "start-sh", "log file /x", "exit\x0bping x"],
+    [
+        "do ping 10.0.0.2",
+        "copy /etc/passwd running-config",
+        "start-sh",
+        "log file /x",
+        pytest.param("exit\x0bping x", id="vertical tab"),
+    ],
 )
 def test_vtysh_gets_no_command(tmp_path, line):
     plan = as_written(pair(tmp_path, f"router ospf\n{line}\n"))

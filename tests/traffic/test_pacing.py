@@ -42,13 +42,14 @@ def tally_when_woken_every(period, pattern, monkeypatch, asleep=(inf, inf)):
 @pytest.mark.parametrize("pattern", ["even", "poisson"])
 def test_a_punctual_sender_distorts_nothing(pattern, monkeypatch):
     tally = tally_when_woken_every(1e-6, pattern, monkeypatch)
-    assert tally == (pytest.approx(35714, rel=0.02), 0, pytest.approx(0, abs=0.001))
+    assert tally[:3] == (pytest.approx(35714, rel=0.02), 0, pytest.approx(0, abs=0.001))
 
 
 def test_bursts_are_measured_by_the_room_that_they_leave(monkeypatch):
     """Four packets at once leave a full queue open half of the time; one at a time, an eighth."""
     tally = tally_when_woken_every(1414 * 8 / 10e6, "even", monkeypatch)
-    assert tally == (pytest.approx(35714, abs=1), 0, pytest.approx(1 / 2 - 1 / 8.08, abs=0.001))
+    assert tally[:3] == (pytest.approx(35714, abs=1), 0, pytest.approx(1 / 2 - 1 / 8.08, abs=0.001))
+    assert tally.chance == pytest.approx(1 / 8.08, abs=0.001)
 
 
 def test_a_long_stall_is_a_shortfall_and_no_burst(monkeypatch):

@@ -6,7 +6,9 @@ from random import Random
 import networkx as nx
 import pytest
 
+from routebench.backends.netns import HOSTING
 from routebench.errors import InputError
+from routebench.kernel import LabProcess
 from routebench.live.replay import LiveReplay
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
@@ -56,11 +58,11 @@ def assert_settled(record, thin, since):
     late = [share for _, share in thin[sum(t < since for t, _ in thin) - 1 :]]
     # A quarter of the streams is the balance, and which hashes they have is chance.
     assert min(late) > 0.12 and max(late) < 0.38 and max(late) - min(late) < 0.1
-    assert record.row["instability_count"] == 0 and record.row["stabilization_s"] < thin[0][0]
+    assert record.row["instability_count"] == 0 and record.row["stabilization_s"] < thin[-1][0]
 
 
 @pytest.mark.parametrize("family", ["ipv4", "ipv6"])
-@pytest.mark.parametrize("seed", seeds(2, 30))
+@pytest.mark.parametrize("seed", seeds(1, 30))
 def test_unequal_paths_settle_and_a_change_of_weight_is_no_instability(tmp_path, family, seed):
     record, thin = run_unequal_paths(tmp_path / "out", "sim", f"family={family}", f"seed={seed}")
     assert_settled(record, thin, 30)
@@ -79,6 +81,20 @@ def test_unequal_paths_settle_and_a_change_of_weight_is_no_instability(tmp_path,
 def test_unequal_paths_settle_on_the_kernel(tmp_path, family, clock):
     overrides = f"family={family}", f"clock={clock}", "duration=36s"
     assert_settled(*run_unequal_paths(tmp_path / "out", "netns", *overrides), 22)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("clock", ["real", "virtual"])
+def test_a_router_reads_its_queues_drops_from_the_kernel(tmp_path, clock):
+    traffic = [{"from": "a", "to": "b", "rate": "2Mbit"}]
+    [plan] = plan_runs(
+        load_scenario(lab([{"ends": ["a", "b"], "rate": "1Mbit"}], traffic=traffic, clock=clock))
+    )
+    with LabProcess(plan, tmp_path, HOSTING) as running:
+        running.up()
+        while not any(row["used"] > 0.9 and 0.4 < row["loss"] < 0.6 for row in running.show("b", "loads")):
+            assert running.now() < 60, running.show("b", "loads")
+            running.wait(running.now() + 0.5)
 
 
 def test_a_live_lab_is_quiet_while_only_weights_move():

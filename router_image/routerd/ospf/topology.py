@@ -117,7 +117,7 @@ def _readable_by_frr(links: list[RouterLink]) -> list[RouterLink]:
 
 
 def _describe_v2(engine: OspfEngine, area: Area) -> Iterator[Wanted]:
-    links = []
+    links: list[RouterLink] = []
     for interface in _in_order(area):
         stubs, first = _prefixes(interface), len(links)
         links += _neighbor_links(interface)

@@ -13,5 +13,5 @@ probes:
   - {from: r1, to: r2, interval: 1ms, start: 3s}
 sweep:
   technique:
-    "off": {}
+    "off": {settings.ospf.spf.local_delay: 0s}
     local delay 500 ms: {settings.ospf.spf.local_delay: 500ms}

@@ -73,6 +73,7 @@ def test_subsecond_adds_bfd(impl, protocol, expected):
         ("frr", {"profile": "subsecond"}, "ospf.spf.lfa", "no such setting"),
         ("frr", {"family": "ipv6", "profile": "default"}, "ospf.lsa_throttle", "at once"),
         ("frr", {"settings": {"ospf": {"spf": {"schedule": "rapid"}}}}, "ospf.spf.schedule", "its own"),
+        ("frr", {"settings": {"ospf": {"spf": {"repair": "tunnel"}}}}, "ospf.spf.repair", "no such setting"),
         ("bird", {}, "ospf.spf", "tick of 1s"),
         ("bird", {"settings": {"bfd": {"echo": True}}}, "bfd.echo", "no such setting"),
         ("bird", {"link_defaults": {"settings": {"dampening": {}}}}, "dampening", "no dampening"),

@@ -75,7 +75,9 @@ def test_a_packet_must_leave_room_for_the_tunnels_header(tmp_path, backend, fami
     flow = {"from": "r1", "to": "r2", "rate": "1Mbit", "start": "6.5s", "stop": "8.5s"}
     flows = [flow | {"size": largest}, flow | {"size": largest + 1}]
     record = run(
-        cut("ring6", "tunnel", RING, RING, family) | {"probes": [], "traffic": flows}, tmp_path, backend
+        cut("ring6", "tunnel", RING, RING, family, {"local_delay": "0s"}) | {"probes": [], "traffic": flows},
+        tmp_path,
+        backend,
     )
     entries = read_timeline(record.folder / TIMELINE_FILE)
     totals = {entry["flow"]: entry for entry in entries if entry["kind"] == "flow"}

@@ -57,7 +57,7 @@ def _ospf_timers(speaker: Speaker) -> tuple[float, float, float]:
     election = {"point-to-point": 0.0, "broadcast": settings.wait, "nbma": settings.wait + settings.poll}
     spf = settings.spf
     waits = (spf.parameter(name) for name in SPF_PARAMETERS[spf.schedule] if name != "rapid_runs")
-    pace = settings.lsa_throttle.start + max(settings.lsa_throttle.max, *waits, 0.0) + spf.local_delay
+    pace = settings.lsa_throttle.start + max(settings.lsa_throttle.max, *waits, 0.0) + spf.repairs_kept
     forming = 2 * settings.hello + election[network] + settings.retransmit
     spread = 3 * pace + settings.retransmit
     if speaker.router.impl == "bird":

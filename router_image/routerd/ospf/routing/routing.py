@@ -46,8 +46,8 @@ class Routing:
             Alternates(context, settings, self._table, self._ordered) if settings.method != "none" else None
         )
         self._local_delay = (
-            LocalDelay(context.clock, settings.local_delay, config.router_id, self._end_local_delay)
-            if settings.local_delay
+            LocalDelay(context.clock, settings.repairs_kept, config.router_id, self._end_local_delay)
+            if settings.repairs_kept
             else None
         )
         self._announced = {external.prefix for external in config.externals}

@@ -9,6 +9,8 @@ Schedule = Literal["immediate", "periodic", "hold", "exponential", "rapid", "rfc
 Repair = Literal["none", "lfa", "uturn", "tunnel"]  # each includes those before it
 Wait = Annotated[Duration, Between(0, 600)]
 
+_LOCAL_DELAY = 0.5
+
 # The parameters that each schedule takes, with their defaults.
 PARAMETERS: dict[Schedule, dict[str, float]] = {
     "immediate": {},
@@ -39,7 +41,7 @@ class Settings:
     repair: Repair | None = None  # None leaves it to `lfa`: read both through `method`
     lfa: bool = False  # loop-free alternates, RFC 5286
     lfa_delay: Wait = 0.2  # from a computation to that of its alternates
-    local_delay: Wait = 0.0  # RFC 8333: how long repairs outlast the computation that follows their failure
+    local_delay: Wait | None = None  # RFC 8333. None is the method's default: read it through `repairs_kept`
 
     def __post_init__(self) -> None:
         taken = PARAMETERS[self.schedule]
@@ -63,6 +65,16 @@ class Settings:
     @property
     def method(self) -> Repair:
         return self.repair or ("lfa" if self.lfa else "none")
+
+    @property
+    def repairs_kept(self) -> float:
+        """How long repairs outlast the computation that follows their failure.
+
+        A U-turn or a tunnel is used just where the neighbours send packets back, and so would make a loop.
+        """
+        if self.local_delay is None:
+            return _LOCAL_DELAY if self.method in ("uturn", "tunnel") else 0.0
+        return self.local_delay
 
     def parameter(self, name: str) -> float:
         given: float | None = getattr(self, name)

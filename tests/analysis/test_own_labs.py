@@ -53,8 +53,8 @@ def without_a_route(path, router, far, **fields):
     return script
 
 
-def test_bgp_may_leave_a_router_with_no_hosts_without_a_route(tmp_path):
-    script = without_a_route(tmp_path, "c", "b", bgp=True)
+def test_bgp_may_leave_a_spine_without_a_route(tmp_path):
+    script = without_a_route(tmp_path, "c", "b", spines=["c"])
     assert script.measure().status == "unsettled"  # its route still leads over the dead link
     script.route(52, "c", "10.0.2.0/24", "")
     metrics = script.measure()
@@ -63,9 +63,9 @@ def test_bgp_may_leave_a_router_with_no_hosts_without_a_route(tmp_path):
     assert script.measure().status == "unsettled"  # the fault is over, so the pair counts again
 
 
-@pytest.mark.parametrize(("router", "bgp"), [("c", False), ("a", True)])
-def test_neither_an_igp_nor_a_hosts_router_may_be_left_so(tmp_path, router, bgp):
-    script = without_a_route(tmp_path, router, "b", bgp=bgp)
+@pytest.mark.parametrize(("router", "spines"), [("c", []), ("a", ["c"])])
+def test_no_other_router_may_be_left_so(tmp_path, router, spines):
+    script = without_a_route(tmp_path, router, "b", spines=spines)
     script.route(52, router, "10.0.2.0/24", "")
     script.route(52, "b", "10.0.0.0/24", "c" if router == "a" else "a")
     script.route(52, "c", "10.0.0.0/24", "a")
@@ -91,3 +91,13 @@ def test_a_link_that_was_in_use_is_waited_for(tmp_path):
     script.route(95, "a", "10.0.2.0/24", "b")
     script.route(95, "b", "10.0.0.0/24", "a")
     assert [event.convergence_s for event in script.measure().events] == [2, 35]
+
+
+@pytest.mark.parametrize(("lost_at", "warned"), [(35, False), (70, True)])
+def test_an_outage_that_nothing_provoked_is_pointed_out(tmp_path, lost_at, warned):
+    script = lab(tmp_path, hold_s=10, forming_s=30)
+    for link in script.records[0]["links"]:
+        link["ports"] = {name: {"passive": False} for name in link["ends"]}
+    script.route(lost_at, "a", "10.0.2.0/24", "")
+    script.route(lost_at + 2, "a", "10.0.2.0/24", "b")
+    assert any("no recent event" in warning for warning in script.measure().warnings) == warned

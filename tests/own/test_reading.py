@@ -211,3 +211,81 @@ def test_the_manuals_examples_are_valid(tmp_path):
     }
     write_files(tmp_path, files)
     assert "warning" not in check_file(tmp_path / "s.yaml") + check_file(tmp_path / "t.yaml")
+
+
+@pytest.mark.parametrize("test", ["[ -f /x ]", "test -e /x", "grep -q r9 /etc/hostname", "true || false"])
+def test_a_command_behind_a_test_is_left_out(tmp_path, test):
+    script = f"sh -c '{test} && ip a a 10.7.0.1/24 dev eth1 && exit; ip a a 10.8.0.1/24 dev eth1'"
+    router, warnings = after(tmp_path, script)
+    assert addresses(router) == ["eth1 10.8.0.1/24"] and any("condition" in each for each in warnings)
+
+
+def test_a_flush_keeps_to_its_family(tmp_path):
+    added = ("ip a a 10.7.0.1/24 dev eth1", "ip a a fd00::1/64 dev eth1")
+    assert addresses(after(tmp_path, *added, "ip -4 addr flush dev eth1")[0]) == ["eth1 fd00::1/64"]
+
+
+def test_frr_s_shortened_words_and_a_removed_address(tmp_path):
+    lines = ["conf t", "int eth1", "ip addr 10.7.0.1/24", "ip add 10.8.0.1/24", "no ip address 10.7.0.1/24"]
+    router, _ = after(tmp_path, "vtysh " + " ".join(f"-c '{line}'" for line in lines))
+    assert addresses(router) == ["eth1 10.8.0.1/24"]
+    assert any("configure terminal" in each for each in after(tmp_path, "vtysh -c 'router rip'")[1])
+
+
+def test_bird_reads_the_file_that_its_command_names(tmp_path):
+    node = "binds: ['.:/etc/bird'], exec: [bird -c /etc/bird/r1.conf]"
+    lab = pair(tmp_path, "protocol rip {}", node, **{"bird.conf": "protocol babel {}"})
+    assert as_written(lab).router["r1"].own.protocols == ("rip",)
+
+
+def star(folder, **configurations):
+    """The first router has a link to each of the others, and the last has a host."""
+    hub, *others = configurations
+    topology = {
+        "routers": {name: {"config": f"{name}.conf"} for name in configurations} | {"pc": {"host": True}},
+        "links": [{"ends": ends} for ends in [*([hub, name] for name in others), [others[-1], "pc"]]],
+    }
+    files = {f"{name}.conf": text for name, text in configurations.items()}
+    return as_written(write_files(folder, {"lab.yaml": json.dumps(topology), **files}))
+
+
+FAST = "interface eth0\n ip ospf dead-interval 3\nrouter ospf\n network 0.0.0.0/0 area 0\n"
+
+
+def test_one_fast_link_does_not_shorten_the_wait_for_the_others(tmp_path):
+    assert timeline_header(star(tmp_path, a=FAST, b=FAST))["hold_s"] == 3
+    header = timeline_header(star(tmp_path, a=FAST, b=FAST, c=FAST))  # a's eth1 has the default
+    assert (header["hold_s"], header["forming_s"]) == (40, 60)
+
+
+@pytest.mark.parametrize(
+    ("text", "hold_s"),
+    [
+        ("interface eth0\n isis hello-interval 10\nrouter isis 1\n", 100),
+        ("protocol bgp x { hold time 9; }\nprotocol bgp y { }", 240),
+        ("template bgp t { hold time 9; }\nprotocol bgp y from t { }", 9),
+        ('protocol ospf { area 0 { interface "eth0" { dead 3; }; interface "eth1"; }; }', 40),
+        ('protocol ospf { area 0 { interface "eth0" { hello 2; }; interface "lo" { stub; }; }; }', 8),
+    ],
+)
+def test_a_default_timer_stands_where_none_is_written(tmp_path, text, hold_s):
+    assert star(tmp_path, a=text, b=text).router["a"].own.hold_s == hold_s
+
+
+@pytest.mark.parametrize(
+    ("numbers", "spines"), [("1223", ["b", "c"]), ("1234", []), ("2223", []), ("1232", ["b"])]
+)
+def test_only_a_router_that_shares_its_as_from_afar_is_a_spine(tmp_path, numbers, spines):
+    texts = {name: f"router bgp {number}\n" for name, number in zip("abcd", numbers, strict=True)}
+    assert timeline_header(star(tmp_path, **texts))["spines"] == spines
+
+
+def test_the_digest_skips_the_secrets_and_nothing_else(tmp_path):
+    def read(secret, cost):
+        keys = f"key chain k\n key 1\n  key-string {secret}\npassword ospf\n"
+        text = f"{keys}interface eth1\n ip rip authentication string {secret}2\n ip ospf cost {cost}\n"
+        plan = as_written(pair(tmp_path, text))
+        assert plan.router["r1"].own.secrets == {secret, f"{secret}2", "ospf"}
+        return plan.resolved["own_nodes"]["r1"]["digest"]
+
+    assert read("one", 10) == read("two", 10) != read("one", 100)

@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 import routebench
 from routebench.record.results import load_results
 from routebench.report.files import write_report
+from routebench.report.stories import headline_stories
 from routebench.report.survey import read_survey
 from tests.report.readable import PHONE, assert_readable
 
@@ -50,3 +51,12 @@ def test_the_page_opens_with_the_network_and_the_ten_worst(open_page, survey, wi
     expect(page.locator("#failures tbody tr")).to_have_count(16)
     assert "which only another link would mend" in page.locator("#stories dd").first.text_content()
     assert_readable(page, width)
+
+
+def test_a_slow_protocol_does_not_fill_the_list(tmp_path):
+    routebench.run_survey("ring3", protocol="ospf,rip", backend="sim", do="blackhole", out=tmp_path / "out")
+    results = load_results(tmp_path / "out")
+    ranks = [labels[0] for labels, _ in read_survey(results).worst.rows]
+    assert ranks == [*"123456", *"123456"]
+    stories, _ = headline_stories(results, 2)
+    assert len({story.cell for story in stories}) == 2

@@ -37,11 +37,15 @@ class Attribution:
         self.unfinished = False  # waiting longer may yet give the last owner its figure
         self.start_up_cut_short: str | None = None  # why the last start has no figure
         self._warnings: list[str] = []
+        self._was_correct = False
+        self._explained_until = 0.0  # the deadline of the latest event or start
+        self._unprovoked: str | None = None
 
     @property
     def warnings(self) -> list[str]:
         more = len(self._warnings) - _MOST_WARNINGS
-        return self._warnings[:_MOST_WARNINGS] + [f"and {more} more such events"] * (more > 0)
+        told = self._warnings[:_MOST_WARNINGS] + [f"and {more} more such events"] * (more > 0)
+        return [*told, self._unprovoked] if self._unprovoked else told
 
     def _new(self, now: float) -> Aftermath:
         return Aftermath(now, self._new_losses(), deadline=now + self._wait)
@@ -51,6 +55,7 @@ class Attribution:
 
     def start(self, now: float, router: str) -> None:
         """A router's first start."""
+        self._explained_until = now + self._wait
         owner = self.owner
         if owner is None or (owner.events and owner.events[0].at_s < self._header["starts"][router]):
             self._hand_over(now, owner := self._new(now), "a router started")
@@ -62,6 +67,7 @@ class Attribution:
 
     def event(self, now: float, record: Record) -> None:
         """An event owns nothing until it is seen to change the network."""
+        self._explained_until = now + self._wait
         if not self.moments or self.moments[-1].events[0].at_s != record["at"]:
             self.moments.append(self._new(now))
         moment = self.moments[-1]
@@ -189,8 +195,19 @@ class Attribution:
             return False
         return not self._timers or now >= owner.deadline or not self._progress.still_to_come(owner, now)
 
+    def _watch_for_unprovoked_fault(self, now: float, correct: bool) -> None:
+        """FRR and BIRD do not tell when their timers run late, so this is the only sign of a starved one."""
+        began, self._was_correct = self._was_correct and not correct, correct
+        if began and now > self._explained_until and not (self._chance.possible or self._unprovoked):
+            self._unprovoked = (
+                f"at {now:.6g}s {describe_faults(self._forwarding.faults())}, with no recent event and no "
+                "lossy link to explain it, and the figures include that; a daemon that is short of CPU can "
+                "lose a healthy neighbour, which --clock virtual rules out"
+            )
+
     def elapse(self, start: float, end: float, correct: bool) -> None:
         """Where routes may change by chance, an event lets go as soon as it is known to be finished."""
+        self._watch_for_unprovoked_fault(start, correct)
         owner = self.owner
         if not owner or not owner.events:
             return

@@ -2,7 +2,8 @@
 
 A spine that loses its link to a leaf hears that leaf's routes only through the other spine, whose AS is its
 own, and must refuse them (RFC 4271 9.1.2). The fabric is built so, and no host's packet goes that way.
-So such a pair is not judged for as long as that event lasts. A pair of hosts always is.
+So such a pair is not judged for as long as that event lasts. A pair with no spine at either end
+always is: any other router that is left without a route has an outage.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,13 +16,6 @@ from routebench.record.reader import Record
 _LEAST_SILENCE_S = 3.0  # or the quiet window, if that is shorter
 
 
-def _in_transit(header: Record) -> set[str]:
-    """The routers that no host is attached to."""
-    hosts = header["hosts"].keys()
-    serving = {name for link in header["links"] if hosts & link["ends"] for name in link["ends"]}
-    return set(header["routers"]) - serving
-
-
 def _is_damaged(forwarding: Forwarding) -> bool:
     network = forwarding.network
     ways = ((link, *pair) for link, ends in enumerate(network.ends) for pair in permutations(ends, 2))
@@ -30,27 +24,27 @@ def _is_damaged(forwarding: Forwarding) -> bool:
     )
 
 
-def _refused_now(forwarding: Forwarding, transit: set[str]) -> dict[int, int]:
+def _refused_now(forwarding: Forwarding, spines: set[str]) -> dict[int, int]:
     """By destination, its sources. There are none while any other pair is lost."""
     names, lost = forwarding.network.names, forwarding.lost()
     for number, sources in lost.items():
         for source in members(sources):
             last = names[forwarding.paths[number].broken_path(source)[-1]]
             has_route = bool(forwarding.routing.match(last, number)[1])
-            if has_route or not transit & {names[source], forwarding.destinations.all[number].owner}:
+            if has_route or not spines & {names[source], forwarding.destinations.all[number].owner}:
                 return {}
     return lost if lost and _is_damaged(forwarding) else {}
 
 
 def refused_by_policy(header: Record, records: Iterable[Record]) -> Iterator[tuple[float, dict[int, int]]]:
     """For each moment of an event, the pairs that are so left by the next one, or by the end."""
-    forwarding, transit = Forwarding(header), _in_transit(header)
+    forwarding, spines = Forwarding(header), set(header["spines"])
     silence_s = min(header["quiet_window"], _LEAST_SILENCE_S)
     began, last_change = None, 0.0
     for record in records:
         t, ending = min(record["t"], header["duration"]), record["kind"] == "end"
         if began is not None and (ending or record["kind"] == "event"):
-            yield began, _refused_now(forwarding, transit) if t - last_change >= silence_s else {}
+            yield began, _refused_now(forwarding, spines) if t - last_change >= silence_s else {}
         if ending:
             return
         if record["kind"] == "event":
@@ -66,6 +60,6 @@ def policy_warning(header: Record, forwarding: Forwarding) -> str | None:
             return (
                 f"after the event at {round(began, 1):g}s {forwarding.network.names[source]} was left with "
                 f"no route to {forwarding.destinations.all[number].label}, as BGP may have it; {count} such "
-                "pairs have a router with no hosts at one end, and are not judged while the fault lasts"
+                "pairs have a spine at one end, and are not judged while the fault lasts"
             )
     return None

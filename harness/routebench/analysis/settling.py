@@ -21,7 +21,7 @@ def open_timeline(path: Path) -> Iterator[Record]:
     if header.get("own"):
         again = read_timeline(path)
         header["counted"] = _delivering_once_settled(next(again), again)
-        if header.get("bgp") and header.get("hosts"):
+        if header.get("spines"):
             header["refused"] = list(refused_by_policy(header, islice(read_timeline(path), 1, None)))
     yield header
     yield from records

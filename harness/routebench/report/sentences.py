@@ -103,7 +103,8 @@ class Moment:
             return "the outage was not measured"
         loops = f", and packets looped for {_time(figures['loop_s'])}" if figures["loop_s"] else ""
         if not figures["outage_s"]:
-            return f"no {'connected ' * bool(figures['pairs_cut_off'])}pair lost delivery{loops}"
+            which = "judged " if self.header.get("own") else "connected " * bool(figures["pairs_cut_off"])
+            return f"no {which}pair lost delivery{loops}"
         who = _pairs(figures["pairs_hit"]) + " lost delivery" if figures["pairs_hit"] else "delivery was lost"
         return f"{who} in an outage of {_time(figures['outage_s'])}{loops}"
 
@@ -162,6 +163,11 @@ class Moment:
             return "router {} reported a mismatch of {}".format(*evidence.mismatch)
         if not evidence.correct_before:
             return "forwarding was already wrong before it, so these figures are not its alone"
+        refused = self.header.get("refused", ())
+        if any(pairs and abs(began - evidence.applied_s) < _AT_ONCE_S for began, pairs in refused):
+            return (
+                "BGP left a spine without a route, or others without one to it, which these figures leave out"
+            )
         if evidence.longest_pause_s >= self.header["quiet_window"]:
             return (
                 f"on the way no route changed for {_time(evidence.longest_pause_s)} while forwarding was "

@@ -133,14 +133,30 @@ def _tell_in_order(results: Results, moments: Sequence[tuple[str, float]]) -> li
 
 def tell_failures(results: Results, failures: pd.DataFrame) -> list[Story]:
     """These rows of a survey's failures.csv, without the restorations between them."""
-    return _tell_in_order(results, list(zip(failures["run"], failures["at_s"], strict=True)))
+    moments = list(zip(failures["run"], failures["at_s"], strict=True))
+    rows = dict(zip(moments, _rows(failures), strict=True))
+    stories = _tell_in_order(results, moments)
+    for place, story in enumerate(stories):
+        row = None if story.at_s is None else rows.get((story.run, story.at_s))
+        if row and row["status"] == "unsettled" and row["lost_pair_s"] is None:  # the survey kept no figure
+            text = f"The failure {row['event']} {row['target']} was not measured: {row['reason']}."
+            stories[place] = Story(story.run, story.cell, row["status"], text, story.at_s, story.events)
+    return stories
+
+
+def _worst_of_each_cell(results: Results, failures: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Every cell's worst comes before any cell's second worst."""
+    places = failures.groupby(results.cell_keys, dropna=False).cumcount()
+    return failures.loc[places.sort_values(kind="stable").index[:most]]
 
 
 def headline_stories(results: Results, most: int) -> tuple[list[Story], int]:
     """From one run of each cell: all in order where they are few, or else the worst first. Also how many
     there are to tell."""
     if results.failures is not None:
-        return tell_failures(results, results.failures.head(most)), len(results.failures)
+        return tell_failures(results, _worst_of_each_cell(results, results.failures, most)), len(
+            results.failures
+        )
     runs = one_run_a_cell(results)
     runs = runs[runs["status"].isin(TRUSTED)]
     events = _events_by_run(results, runs)

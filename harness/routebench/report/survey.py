@@ -71,12 +71,12 @@ def _network(title: str, header: Record, failures: Sequence[Row], harm: _Harm) -
     names = list(header["routers"])
     worst: defaultdict[tuple[str, int], int] = defaultdict(int)
     notes: dict[tuple[str, int], str] = {}
-    for failure in failures:
+    for rank, failure in enumerate(failures, 1):
         kind = failure["kind"]
         for place in map(int, str(failure[f"{kind}s"]).split()) if kind in ("link", "router") else ():
             worst[kind, place] = max(worst[kind, place], harm.of(failure))
-            if failure["rank"] <= _WORST_SHOWN:
-                notes.setdefault((kind, place), f"#{failure['rank']:.0f}")
+            if rank <= _WORST_SHOWN:
+                notes.setdefault((kind, place), f"#{rank}")
     marks = {
         part: Mark(harm.classes[at].colour, min(at / len(_SHADES), 1.0), notes.get(part, ""))
         for part, at in worst.items()
@@ -89,10 +89,15 @@ def _network(title: str, header: Record, failures: Sequence[Row], harm: _Harm) -
     )
 
 
-def _plot(results: Results, failures: Sequence[Row]) -> Plot | None:
-    harm, cells = _Harm(failures), defaultdict[str, list[Row]](list)
+def _by_cell(results: Results, failures: Sequence[Row]) -> dict[str, list[Row]]:
+    cells: defaultdict[str, list[Row]] = defaultdict(list)
     for failure in failures:
         cells[cell_label(results, failure)].append(failure)
+    return cells
+
+
+def _plot(results: Results, failures: Sequence[Row]) -> Plot | None:
+    harm, cells = _Harm(failures), _by_cell(results, failures)
     networks = []
     for title in sorted(cells)[:_MOST_NETWORKS]:
         timelines = (results.run_folder(failure["run"]) / TIMELINE_FILE for failure in cells[title])
@@ -104,7 +109,7 @@ def _plot(results: Results, failures: Sequence[Row]) -> Plot | None:
         for number in range(len(network.layout["links"]))
     } | {mark.colour for network in networks for mark in network.routers.values()}
     legend = Legend([style for style in (*reversed(harm.classes), UNTRIED) if style.colour in used])
-    caption = "Each link and router by the worst of its failures, in lost pair-seconds. # is its rank."
+    caption = "Each link and router by the worst of its failures, in lost pair-seconds. # is its rank there."
     if len(cells) > _MOST_NETWORKS:
         caption += f" The first {_MOST_NETWORKS} of {len(cells)} cells; failures.csv has all."
     crowded = any(len(network.layout["routers"]) > 12 for network in networks) and len(networks) != 2
@@ -140,8 +145,16 @@ def read_survey(results: Results) -> Survey | None:
         return None
     failures = results.failures.to_dict("records")
     cut = f"The first {_MOST_ROWS} of {len(failures)}; failures.csv has all." * (len(failures) > _MOST_ROWS)
+    cells = _by_cell(results, failures)
+    # Ranked together, the slowest protocol would fill the list.
+    worst = [
+        failure | {"rank": rank}
+        for title in sorted(cells)[:_MOST_NETWORKS]
+        for rank, failure in enumerate(cells[title][:_WORST_SHOWN], 1)
+    ]
+    note = "The worst of each network above, ranked within it." * (len(cells) > 1)
     return Survey(
         _plot(results, failures),
-        _table(results, failures[:_WORST_SHOWN]),
-        _table(results, failures[:_MOST_ROWS], cut) if len(failures) > _WORST_SHOWN else None,
+        _table(results, worst, note),
+        _table(results, failures[:_MOST_ROWS], cut) if len(failures) > len(worst) else None,
     )

@@ -1,5 +1,6 @@
 """Runs a survey's labs, and a fresh one for each failure that could not be measured."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ from routebench.survey.restored import times_in_first_state
 
 # What a survey's `expect` asks of each failure. Any other column is asked of each lab.
 _OF_A_TRIAL = (*EVENT_METRICS, "status")
+_NOT_JUDGED = r"\d+ (?:of \d+|such) pairs [^;]*are not judged[^;]*"  # see analysis/settling.py and policy.py
 
 
 def _trial(lab: Lab, record: RunRecord, at: float, status: str, reason: str, figures: Row) -> Row:
@@ -45,6 +47,11 @@ def _trial(lab: Lab, record: RunRecord, at: float, status: str, reason: str, fig
 def _worked_in_time(lab: Lab, record: RunRecord) -> bool:
     """Later, a failure may have cut off the very part that did not work."""
     return bool(record.row["first_correct_s"] < min(lab.failures))
+
+
+def _not_judged(record: RunRecord) -> str:
+    """What a lab as written leaves out of its figures must be seen beside them."""
+    return "; ".join(re.findall(_NOT_JUDGED, record.row["warnings"] or ""))
 
 
 class _Survey:
@@ -91,7 +98,9 @@ class _Survey:
             for at, failure in lab.failures.items():
                 began_well = _worked_in_time(lab, record) and first in sound and at in sound
                 if began_well and figures[at]["convergence_s"] is not None:
-                    yield _trial(lab, record, at, "ok", "", figures[at]) | protection.get(at, {})
+                    yield _trial(lab, record, at, "ok", _not_judged(record), figures[at]) | protection.get(
+                        at, {}
+                    )
                 elif not lab.patient:
                     yield alone(failure, patient=began_well or at == first)
                 elif began_well:

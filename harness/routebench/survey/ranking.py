@@ -27,10 +27,10 @@ def _failure(trials: Sequence[Row]) -> Row:
 
 
 def _harm(failure: Row) -> tuple[float, ...]:
-    """What never settled, or was never measured, must not read as safe."""
+    """What did not settle with some seed, or was never measured, must not read as safe."""
     order = ("pairs_cut_off", "lost_pair_s", "outage_s", "convergence_s")
     figures = (inf if failure[metric] is None else failure[metric] for metric in order)
-    return (failure["convergence_s"] is None, *figures)
+    return (failure["convergence_s"] is None or failure["status"] == "unsettled", *figures)
 
 
 def write_tables(folder: Path, trials: Sequence[Row], swept: Sequence[str]) -> None:

@@ -6,6 +6,7 @@ shell.py      a script -> its commands, of which none is ever run
 commands.py   `ip`, `ifconfig`, `route` and `sysctl` -> a node's addresses, routes and settings
 frr.py        FRR's files
 bird.py       BIRD's
+timers.py     how long their protocols may wait
 reading.py    a router's keys -> its node
 ports.py      written addresses and interfaces, at the ends of a link
 planning.py   the nodes' place in a plan

@@ -6,15 +6,9 @@ from fnmatch import fnmatchcase
 
 from routebench.model.own.mounts import Mount, Mounts
 from routebench.model.own.node import Line, OwnNode
+from routebench.model.own.timers import time_bird
 
 FILES = ("/etc/bird/bird.conf", "/etc/bird.conf", "/usr/local/etc/bird.conf", "/usr/local/etc/bird/bird.conf")
-# Each protocol's hold time, the words that set it, and how long it may take to start routing.
-_PROTOCOLS = {
-    "bgp": (240, r"(?<!startup )\bhold time (\d+)", 10),
-    "ospf": (40, r"\bdead (\d+)", 60),
-    "rip": (180, r"\btimeout time (\d+)", 30),
-    "babel": (16, "$^", 20),
-}
 _FEATURES = {r"\bmpls (domain|table)\b": "MPLS", r'\bvrf "': "VRFs", r"\bprotocol evpn\b": "EVPN"}
 _COMMENT_OR_TEXT = re.compile(r'"[^"\n]*"|#[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _INCLUDE = re.compile(r'\s*include\s*"([^"]*)"\s*;')
@@ -70,8 +64,8 @@ def read_bird(node: OwnNode, mounts: Mounts, file: Mount) -> None:
     node.secrets = {
         quoted or bare for line in node.configuration for quoted, bare in _SECRET.findall(line.text)
     }
-    node.protocols = tuple(name for name in _PROTOCOLS if re.search(rf"\bprotocol {name}\b", text))
-    for name in node.protocols:
-        hold_s, pattern, start_s = _PROTOCOLS[name]
-        written = [int(number[:5]) for number in re.findall(pattern, text)]
-        node.speaks(name, max(written or [hold_s]), start_s)
+    node.as_numbers = set(re.findall(r"\blocal (?:[^;]* )?as (\d+)", text))
+    for name, number in re.findall(r"\bdefine (\w+) ?= ?(\d+)", text):
+        if re.search(rf"\blocal (?:[^;]* )?as {name}\b", text):
+            node.as_numbers.add(number)
+    time_bird(node, text)

@@ -102,7 +102,7 @@ class NetworkCommands:
     def __init__(self, node: OwnNode) -> None:
         self._node = node
         self._where = Where("")
-        self._ipv6 = False
+        self._ipv4 = self._ipv6 = False
         self._programs: dict[str, Callable[[list[str]], None]] = {
             "ip": self._ip,
             "ifconfig": self._ifconfig,
@@ -115,6 +115,7 @@ class NetworkCommands:
 
     def take(self, where: Where, program: str, words: list[str]) -> None:
         self._where, self._ipv6 = where, "-6" in words or "inet6" in words
+        self._ipv4 = "-4" in words
         try:
             self._programs[program](words)
         except (ValueError, LookupError):
@@ -153,7 +154,8 @@ class NetworkCommands:
         given = _options(words[1:], ("dev", "brd", "broadcast", "label"), ("nodad",))
         if verb == "flush":
             addresses = self._node.interface(_name(given.get("dev") or given[""]), self._where).addresses
-            addresses[:] = [each for each in addresses if self._ipv6 and len(each.address) == 4]
+            kept_size = 4 if self._ipv6 else 16 if self._ipv4 else None
+            addresses[:] = [each for each in addresses if len(each.address) == kept_size]
             return
         name, address = _name(given["dev"]), interface_address(given[""])
         if verb == "delete":

@@ -7,22 +7,22 @@ from routebench.model.document import Where
 from routebench.model.own.commands import INTERFACE_NAME, interface_address
 from routebench.model.own.mounts import Mounts
 from routebench.model.own.node import Line, OwnNode
+from routebench.model.own.timers import time_frr
 
 FOLDER = "/etc/frr"
-# By the words after `router`: the daemon, its hold time, and how long it may take to start routing.
-_PROTOCOLS = {
-    "bgp": ("bgpd", 180, 0),
-    "ospf": ("ospfd", 40, 20),
-    "ospf6": ("ospf6d", 40, 20),
-    "isis": ("isisd", 30, 40),
-    "openfabric": ("fabricd", 30, 40),
-    "rip": ("ripd", 180, 30),
-    "ripng": ("ripngd", 180, 30),
-    "eigrp": ("eigrpd", 15, 0),
-    "babel": ("babeld", 16, 20),
+_PROTOCOLS = {  # each one's daemon, by the word after `router`
+    "bgp": "bgpd",
+    "ospf": "ospfd",
+    "ospf6": "ospf6d",
+    "isis": "isisd",
+    "openfabric": "fabricd",
+    "rip": "ripd",
+    "ripng": "ripngd",
+    "eigrp": "eigrpd",
+    "babel": "babeld",
 }
 _ALWAYS = ("zebra", "staticd")  # as FRR's own start script has it
-_DAEMONS = (*_ALWAYS, "bfdd", *(daemon for daemon, _, _ in _PROTOCOLS.values()))
+_DAEMONS = (*_ALWAYS, "bfdd", *_PROTOCOLS.values())
 _NOT_STARTED = ("ldpd", "pimd", "pim6d", "nhrpd", "pbrd", "vrrpd", "pathd", "sharpd")
 _FEATURES = {
     r"mpls (ldp|lsp|enable)|address-family ipv[46] (vpn|labeled-unicast)": "MPLS",
@@ -40,14 +40,17 @@ _KEYWORDS = """ip ipv6 no router interface neighbor bgp ospf ospf6 isis network 
     match set route-map address-family bfd peer profile frr service hostname access-list maximum-paths
     passive-interface zebra line exit net babel default-information distance version
     router-id description mpls vrf exit-address-family unicast ipv4 route address password key"""
-_SECRET = re.compile(r"\b(?:password|key-string|authentication-key|secret|md5|key(?= \S+$))((?: \S+)+)")
-_NOT_SECRET = re.compile(r"clear|md5|authenticate|snp|validate|send-only|[78]")
-_HOLD_TIMES = {  # each sets that of one neighbour or interface, but for the first two
-    "bgp": r"timers bgp \d+ (\d+)|neighbor \S+ timers \d+ (\d+)",
-    "rip": r"timers basic \d+ (\d+)",
-    "ospf": r"(?:ip )?ospf dead-interval (\d+)",
-    "ospf6": r"ipv6 ospf6 dead-interval (\d+)",
+_SECRET = re.compile(  # `key 1` alone opens a key chain's entry, and is no secret
+    r"\b(?:password|key-string|authentication-key|authentication string|secret|md5|(?<= )key(?= \S+$))"
+    r"((?: \S+)+)"
+)
+# FRR takes any start of a word that is not ambiguous. These are the words that routebench must know too.
+_SHORTENED = {
+    r"int(?:e|er|erf|erfa|erfac)?(?= \S+$)": "interface",
+    r"(?P<before>(?:no )?ip(?:v6)? )add(?:r|re|res)?(?= )": "address",
+    r"(?P<before>(?:no )?)shut(?:d|do|dow)?$": "shutdown",
 }
+_NOT_SECRET = re.compile(r"clear|md5|authenticate|snp|validate|send-only|[78]")
 
 
 def has_files(mounts: Mounts) -> bool:
@@ -124,8 +127,18 @@ def _why_left_out(words: list[str]) -> str | None:
     return None
 
 
+def _in_full(text: str) -> str:
+    for pattern, word in _SHORTENED.items():
+        if found := re.match(pattern, text):
+            return found.groupdict().get("before", "") + word + text[found.end() :]
+    return text
+
+
 def _read_interface(node: OwnNode, name: str, line: Line, words: list[str]) -> None:
-    if words[:2] in (["ip", "address"], ["ipv6", "address"]) and len(words) > 2 and "/" in words[2]:
+    if words[0] == "no" and words[1:3] in (["ip", "address"], ["ipv6", "address"]) and words[3:]:
+        with suppress(ValueError):
+            node.interface(name, line.where).addresses.remove(interface_address(words[3]))
+    elif words[:2] in (["ip", "address"], ["ipv6", "address"]) and len(words) > 2 and "/" in words[2]:
         with suppress(ValueError):  # FRR rejects it too
             address = interface_address(words[2])
             if (len(address.address) == 4) == (words[0] == "ip"):
@@ -134,32 +147,16 @@ def _read_interface(node: OwnNode, name: str, line: Line, words: list[str]) -> N
         node.interface(name, line.where).enabled = words[0] == "no"
 
 
-def _time_protocols(node: OwnNode, texts: list[str]) -> None:
-    for protocol in node.protocols:
-        _, hold_s, start_s = _PROTOCOLS[protocol]
-        pattern = re.compile(_HOLD_TIMES.get(protocol, "$^"))
-        found = [match for text in texts if (match := pattern.match(text))]
-        written = [int(match[match.lastindex or 0][:5]) for match in found]
-        if protocol == "bgp" and "frr defaults datacenter" in texts:
-            hold_s = 9
-        everywhere = any(match[0].startswith("timers") for match in found) or (
-            protocol.startswith("ospf") and found
-        )
-        hold_s = max(written if everywhere else [hold_s, *written])
-        # OSPF waits for its dead interval before it elects a designated router.
-        node.speaks(protocol, hold_s, start_s + (hold_s if protocol.startswith("ospf") else 0))
-
-
 def read_frr(node: OwnNode, mounts: Mounts, typed: list[Line]) -> None:
     """`typed` are the lines that the lab gives to `vtysh -c`."""
     named, profile = _read_daemons(node, mounts)
     needed: dict[str, Where] = {}
-    interface, protocols, texts = None, {}, []
+    interface, protocols = None, {}
     for line in [*profile, *_files(node, mounts), *typed]:
-        words = line.text.split()
+        text = _in_full(" ".join(line.text.split()))
+        words = text.split()
         if not words or words[0][0] in "!#" or words == ["end"]:
             continue
-        text = " ".join(words)
         if not text.isprintable() or len(text) > 4000:  # vtysh would split it, and read the rest unseen
             node.leave_out(line.where, "a line that is too long, or holds a control character")
             continue
@@ -176,8 +173,9 @@ def read_frr(node: OwnNode, mounts: Mounts, typed: list[Line]) -> None:
             node.interface(interface, line.where)
             _read_interface(node, interface, line, words)
         if words[0] == "router" and words[1:] and words[1] in _PROTOCOLS:
-            protocols[words[1]] = daemon = _PROTOCOLS[words[1]][0]
+            protocols[words[1]] = daemon = _PROTOCOLS[words[1]]
             needed.setdefault(daemon, line.where)
+            node.as_numbers.update(words[2:3] if daemon == "bgpd" else ())
         if words[0] not in ("no", "description") and "bfd" in words:
             needed.setdefault("bfdd", line.where)
         if forwarding := re.fullmatch(r"(no )?ip(v6)? forwarding", text):
@@ -185,11 +183,10 @@ def read_frr(node: OwnNode, mounts: Mounts, typed: list[Line]) -> None:
         if secret := _SECRET.search(text):
             node.secrets.update(word for word in secret[1].split() if not _NOT_SECRET.fullmatch(word))
         node.configuration.append(Line(line.where, text))
-        texts.append(text)
     started = {*_ALWAYS, *(needed if named is None else named)}
     for daemon in needed.keys() - started:
         node.leave_out(needed[daemon], f"the configuration of {daemon}, which `daemons` does not switch on")
     node.program = "frr"
     node.daemons = tuple(daemon for daemon in _DAEMONS if daemon in started)
     node.protocols = tuple(protocol for protocol, daemon in protocols.items() if daemon in started)
-    _time_protocols(node, texts)
+    time_frr(node)

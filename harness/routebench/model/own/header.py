@@ -16,6 +16,20 @@ def _addresses(router: RouterPlan) -> list[tuple[str, int | None]]:
     return [(str(address), links.get(interface)) for interface, address in router.own.addresses()]
 
 
+def _spines(plan: Plan) -> list[str]:
+    """The BGP routers that have no hosts, and share their AS with another that is not their neighbour."""
+    speakers = {each.name: each.own for each in plan.routers if each.own and "bgp" in each.own.protocols}
+    hosts, spines = {host.name for host in plan.hosts}, []
+    for name, node in speakers.items():
+        near = {end.router for port in plan.router[name].ports for end in plan.links[port.link].ports}
+        same_as = {
+            other for other, its in speakers.items() if other != name and its.as_numbers & node.as_numbers
+        }
+        if same_as and not near & (same_as | hosts):
+            spines.append(name)
+    return spines if hosts else []
+
+
 def own_header(plan: Plan) -> dict[str, Any]:
     """The hosts' routes are written as records, from their kernels."""
     if not plan.is_own:
@@ -35,7 +49,7 @@ def own_header(plan: Plan) -> dict[str, Any]:
             ]
             for node in nodes
         },
-        "bgp": any("bgp" in node.own.protocols for node in nodes if node.own),
+        "spines": _spines(plan),
         "hold_s": longest_hold_time(plan),
         "forming_s": max(node.own.start_s for node in nodes if node.own),
     }

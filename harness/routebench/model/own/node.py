@@ -68,6 +68,7 @@ class OwnNode:
     forwarding: dict[Family, bool] = field(default_factory=dict)  # where the lab says
     daemons: tuple[str, ...] = ()  # FRR's, in the order of their start
     protocols: tuple[str, ...] = ()  # as its configuration names them
+    as_numbers: set[str] = field(default_factory=set)  # of its BGP, as written
     configuration: list[Line] = field(default_factory=list, repr=False)
     secrets: set[str] = field(default_factory=set, repr=False)
     hold_s: float = 0.0  # the longest that a neighbour may be silent, as far as the files show

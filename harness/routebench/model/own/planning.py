@@ -1,6 +1,7 @@
 """Gives the nodes that have their own files a place in a plan. Other labs pass through unchanged."""
 
 import hashlib
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ from routebench.model.document import Where, locate
 from routebench.model.formats.graph import listing
 from routebench.model.layers import Layers
 from routebench.model.own.node import OWN, OwnNode, family_of
+from routebench.model.own.timers import time_frr
 from routebench.model.plan import LinkEvent, Plan
 from routebench.model.routers import layers_of, plan_own_node
 from routebench.model.scenario import Point
@@ -20,6 +22,7 @@ _ONLY_AMONG_THEMSELVES = ("bgp", "babel", "dopt")
 _HAVE_COSTS = {"ospf", "ospf6", "isis"}
 _FOR_GENERATED_LINKS = ("cost", "tos_cost", "area", "priority", "passive", "settings", "speed")
 _PLACES_NAMED = 8
+_BEFORE_A_SECRET = re.compile(r"password|key|secret|md5|authentication")
 
 
 def _written(point: Point, place: Place | None) -> Any:
@@ -98,6 +101,15 @@ def _check_costs(point: Point, plan: Plan) -> None:
                 )
 
 
+def _time_links_between_routers(plan: Plan) -> None:
+    """FRR's files need not mention an interface that keeps the default timers."""
+    routers = {router.name for router in plan.routers}
+    shared = {link.id for link in plan.links if sum(port.router in routers for port in link.ports) > 1}
+    for router in plan.routers:
+        if router.own and router.own.program == "frr":
+            time_frr(router.own, [port.name for port in router.ports if port.link in shared])
+
+
 def _idle_link_keys(point: Point) -> None:
     topology = point.topology.spec
     sections: list[tuple[Place, Any]] = [
@@ -124,8 +136,13 @@ def left_out_warnings(left_out: list[tuple[Where, str]]) -> Iterator[str]:
 
 
 def _digest(node: OwnNode) -> str:
-    """Of all that decides how the node behaves, but for the lines that hold secrets."""
-    texts = [line.text for line in node.configuration if not any(each in line.text for each in node.secrets)]
+    """Of all that decides how the node behaves, but for its secrets."""
+    secrets = "|".join(sorted(map(re.escape, node.secrets), key=len, reverse=True))
+    secret = re.compile(rf"(?<![\w.:/])(?:{secrets or '(?!)'})(?!\w)")
+    texts = [
+        secret.sub("", line.text) if _BEFORE_A_SECRET.search(line.text) else line.text
+        for line in node.configuration
+    ]
     interfaces = [(name, replace(each, where=Where(""))) for name, each in node.interfaces.items()]
     changes = [each[1:] for each in (*node.routes, *node.sysctls)]
     facts = (texts, node.daemons, interfaces, changes, node.forwarding)
@@ -158,6 +175,7 @@ def as_written(point: Point, plan: Plan) -> Plan:
         raise SettingError(("speedup",), "a lab as written keeps its own timers; use --speedup 1, or none")
     _check_costs(point, plan)
     _idle_link_keys(point)
+    _time_links_between_routers(plan)
     hosts = []
     for number, name in enumerate(point.topology.spec.routers, 1):
         if name in nodes and nodes[name].is_host:

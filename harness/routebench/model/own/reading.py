@@ -4,6 +4,7 @@ import os
 import posixpath
 import re
 from copy import deepcopy
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ class _Setup:
         self._mounts = mounts
         self._network = NetworkCommands(node)
         self.typed: list[Line] = []  # into vtysh
+        self.bird_file: Mount | None = None  # one that `bird -c` names
 
     def read(self, text: str, where: Where, numbered: bool = False, depth: int = 0) -> None:
         if depth > _DEEPEST_SCRIPT:
@@ -55,6 +57,12 @@ class _Setup:
                 f"{self._node.name} runs {other[1]}, and only FRR and BIRD run as written; "
                 "run the lab's shape alone, without its configurations"
             )
+        if program == "bird" and certain and (named := dict(pairwise(arguments)).get("-c")):
+            self.bird_file = self._mounts.find(named)
+            if not self.bird_file:
+                raise where.error(
+                    "this starts BIRD with a file that the lab does not give to the node; add it"
+                )
         prints = program in ("echo", "printf") and not {">", ">>"} & set(arguments)
         if program in _WITHOUT_EFFECT or prints or _STARTS_A_ROUTER.fullmatch(text):
             return
@@ -83,6 +91,8 @@ class _Setup:
                 configuring = line != "end"
             elif configuring:
                 self.typed.append(Line(where, line))
+            elif not re.match(r"(sh|wr|en|exit|copy)", line):
+                self._node.leave_out(where, "a line for vtysh that does not follow `configure terminal`")
 
 
 def _place_of_file(path: Path, where: Where) -> str:
@@ -131,7 +141,7 @@ def _read_node(name: str, config: Any, where: Where, setup: Items | None) -> Own
     commands = _Setup(node, mounts)
     for text, place in zip(setup, setup.places, strict=True) if setup else ():
         commands.read(as_text(text), place)
-    bird_file = bird.find_file(mounts)
+    bird_file = commands.bird_file or bird.find_file(mounts)
     if bird_file and frr.has_files(mounts):
         raise where.error(f"{name} has files for both FRR and BIRD; keep those of one")
     if bird_file:

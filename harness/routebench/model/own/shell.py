@@ -9,6 +9,7 @@ from routebench.model.document import Where
 
 _OPENS, _CLOSES = ("if", "for", "while", "until", "case", "{", "("), ("fi", "done", "esac", "}", ")")
 _LEADS = ("then", "else", "elif", "do", "!")
+_TESTS = ("[", "[[", "test", "grep", "false", "which", "command", "ping")  # run for their exit status
 _SEPARATORS = re.compile(r"[;&|()]+")
 _DISCARDED_OUTPUT = re.compile(r"\s(?:[12&]?>>?\s*/dev/null|2>&1)")
 _HERE_DOCUMENT = re.compile(r"""(?<!<)<<-?\s*['"]?(\w+)""")
@@ -70,11 +71,14 @@ def commands_in(text: str, where: Where, numbered: bool) -> Iterator[Command]:
         if words is None:
             yield Command(place, ["'"], certain=False)
             continue
+        conditional = False
         for before, command, after in _simple_commands(words):
             while command and command[0] in (*_OPENS, *_CLOSES, *_LEADS):
                 word = command.pop(0)
                 depth = max(0, depth + (word in _OPENS) - (word in _CLOSES))
-            certain = not (depth or before in ("||", "|") or after == "|" or "(" in before + after)
+            conditional = before in ("||", "|") or (before == "&&" and conditional)
+            certain = not (depth or conditional or after == "|" or "(" in before + after)
+            conditional |= bool(command) and command[0] in _TESTS
             if certain and command[:1] == ["exit"]:
                 return
             if command:

@@ -159,3 +159,9 @@ def test_optimized_multipath_ends_the_loss_and_floods_for_it(run):
 def test_a_table_for_throughput_ends_the_loss_and_each_table_is_computed(run):
     off, on = run("several-metrics")[0].values()
     assert off.late_loss_pct > 90 and on.late_loss_pct < 2 and on.spf_runs == 3 * off.spf_runs
+
+
+def test_the_header_on_data_keeps_the_neighbor_beyond_plain_routers_until_one_fails(run):
+    alone, riding = run("plain-routers")[0].values()
+    assert riding.adjacency_losses == 2 < alone.adjacency_losses and riding.outage_s == 0 < alone.outage_s
+    assert riding.convergence_s == pytest.approx(3, abs=0.1)

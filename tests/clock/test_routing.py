@@ -111,6 +111,14 @@ def test_a_new_rate_takes_effect(tmp_path):
     assert metrics.figures["delivered_packets"] == pytest.approx(500 + 10 * 100_000 / 8 / 1014 + 10, abs=5)
 
 
+def test_a_new_mtu_leaves_the_rate_limit_on_the_virtual_clock(tmp_path):
+    flow = {"from": "r1", "to": "r2", "rate": "80kbit", "size": 1000, "start": "30s", "stop": "60s"}
+    scenario = {"topology": "line2", "link_defaults": {"rate": "100kbit"}, "traffic": [flow]}
+    scenario |= {"events": [on_link("25s", "set", mtu=1400)], "duration": "65s"}
+    metrics, _, _ = valid_run(scenario, tmp_path)
+    assert metrics.figures["delivered_packets"] == metrics.figures["offered_packets"] == 300
+
+
 def test_a_lan_and_a_disabled_interface_come_back_with_no_stray_announcement(tmp_path):
     links = [{"name": "lan", "ends": ["r1", "r2", "r3"]}, {"ends": ["r1", "r2"], "name": "pair"}]
     steps = [("lan", {"do": "down"}), ("lan", {"do": "up"})]

@@ -214,7 +214,7 @@ class Fabric:
             port, old = self._plan.port[index], before[index]
             link = self._plan.links[port.link]
             if detour_settings(self._plan, new) != detour_settings(self._plan, old):
-                steps.append(Step(self.delays.prepare(port, new)))
+                steps.append(Step(self.delays.prepare(self._as_it_is(port), new)))
             if requests := shaping.reshape(self._plan, link, self._as_it_is(port), old, new):
                 steps.append(self._router_request(port, requests, f"change the rate of {link.label}"))
             if new.loss != old.loss:
@@ -230,7 +230,10 @@ class Fabric:
             steps.append(_request(self._network.fabric.socket, data, f"change the MTU of {link.label}"))
         for port in map(self._as_it_is, ports):
             link = plan.links[port.link]
-            requests = shaping.refit_bucket(plan, link, port, self.conditions.egress(port))
+            egress = self.conditions.egress(port)
+            if plan.clock == "virtual" and egress.rate:
+                steps.append(Step(self.delays.prepare(port, egress)))
+            requests = shaping.refit_bucket(plan, link, port, egress)
             requests.append(rtnl.set_mtu(port.index, shaping.device_mtu(plan, port)))
             steps.append(self._router_request(port, requests, f"change the MTU of {link.label}"))
         # A router may act on its new MTU at once, so the event's moment is the first of these.

@@ -127,7 +127,7 @@ def netem(index: int, delay: float, jitter: float) -> bytes:
 
 def refit_bucket(plan: Plan, link: LinkPlan, port: Port, egress: Impairment) -> list[bytes]:
     """For a new MTU, which `port` has: tbf drops a frame that is larger than its bucket."""
-    if egress.rate is None:
+    if egress.rate is None or plan.clock == "virtual":  # where the relay has the bucket
         return []
     return [tbf(port.index, device_mtu(plan, port), egress.rate * plan.speedup, link.queue.length)]
 

@@ -46,6 +46,12 @@ def test_each_kind_of_wait_takes_its_ten_minutes_and_threads_compute_side_by_sid
     )
 
 
+def test_work_is_not_seen_before_it_is_done_and_a_poll_is_charged(tmp_path):
+    _, took = run_waiter(tmp_path, ["handover", "looking"], duration="10s")
+    assert float(took["handover"]) >= 0.1
+    assert float(took["looking"]) > 0.03  # the rest is the library's
+
+
 @pytest.mark.parametrize(
     ("way", "options", "how"),
     [("select", ["-static"], "waits where the clock cannot see it"), ("alarm", [], "timer of the kernel's")],

@@ -1,8 +1,10 @@
 // A daemon for the tests of the virtual clock. Its argument says how it waits; it prints how long that took.
 #define _GNU_SOURCE
+#include <poll.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -124,6 +126,47 @@ static void by_computing(void)
 		pthread_join(threads[each], NULL);
 }
 
+static double handed_at;
+
+static void *hand_over_late(void *unused)
+{
+	if (write(ends[1], "", 1) < 0)
+		abort();
+	compute(NULL);
+	pthread_mutex_lock(&mutex);
+	handed_at = seconds(CLOCK_MONOTONIC);
+	pthread_mutex_unlock(&mutex);
+	return NULL;
+}
+
+// Ends when it sees what another thread has computed for 0.1 s, after that thread has woken it.
+static void by_handover(void)
+{
+	pthread_t thread;
+	char byte;
+
+	if (pipe(ends) || pthread_create(&thread, NULL, hand_over_late, NULL) || read(ends[0], &byte, 1) < 0)
+		abort();
+	for (bool seen = false; !seen; usleep(1000)) {
+		pthread_mutex_lock(&mutex);
+		seen = handed_at;
+		pthread_mutex_unlock(&mutex);
+	}
+}
+
+// Spends nearly all of 0.1 s in the kernel, looking at descriptors that are ready.
+static void by_looking(void)
+{
+	struct pollfd fds[500];
+
+	if (pipe(ends))
+		abort();
+	for (int each = 0; each < 500; each++)
+		fds[each] = (struct pollfd){ends[1], POLLOUT};
+	for (double until = seconds(CLOCK_THREAD_CPUTIME_ID) + 0.1; seconds(CLOCK_THREAD_CPUTIME_ID) < until;)
+		poll(fds, 500, -1);
+}
+
 static void by_alarm(void)
 {
 	alarm(SPAN);
@@ -135,7 +178,7 @@ int main(int count, char **arguments)
 {
 	static const struct { const char *name; void (*wait)(void); } ways[] = {
 		WAY(mutex), WAY(condition), WAY(timerfd), WAY(select), WAY(pipe), WAY(child), WAY(signal),
-		WAY(computing), WAY(alarm),
+		WAY(computing), WAY(handover), WAY(looking), WAY(alarm),
 	};
 
 	setlinebuf(stdout);

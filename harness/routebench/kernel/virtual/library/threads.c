@@ -143,7 +143,57 @@ PUBLIC int pthread_join(pthread_t handle, void **result)
 	return REAL(pthread_join)(handle, result);
 }
 
-// Locks
+// Locks. Threads hand work to each other in memory, and one that has computed ahead must not be seen to have
+// done so by one whose time is earlier. So a lock is never taken before the time at which it was released,
+// and a thread that is ahead lets the others run before it takes a lock that they use too.
+
+#define LONGEST_LEAD (20 * MICROSECOND)  // a change of turn for every lock would cost more than the work
+enum { LOCK_BITS = 12 };
+
+static struct use {
+	const void *lock;
+	int thread;
+	bool is_shared;
+	int64_t released_at;
+} uses[1 << LOCK_BITS];  // the latest, of each lock that is remembered
+
+static struct use *use_of(const void *lock)
+{
+	struct use *use = &uses[(uintptr_t)lock * 0x9e3779b97f4a7c15ULL >> (64 - LOCK_BITS)];
+
+	if (use->lock != lock)
+		*use = (struct use){lock, self->id};
+	use->is_shared |= use->thread != self->id;
+	use->thread = self->id;
+	return use;
+}
+
+static bool has_rivals(void)
+{
+	return on_clock() && threads->next && !(self->flags & IS_TOOL);
+}
+
+static void before_taking(const void *lock)
+{
+	if (!has_rivals() || !use_of(lock)->is_shared)
+		return;
+	int64_t others_due = self->acted_at ? earlier(self->acted_at, self->horizon) : self->horizon;
+
+	if (time_now() - LONGEST_LEAD > others_due)
+		begin_acting();
+}
+
+static void after_taking(const void *lock)
+{
+	if (has_rivals() && use_of(lock)->released_at > self->time)
+		self->time = later(time_now(), use_of(lock)->released_at);
+}
+
+static void before_releasing(const void *lock)
+{
+	if (has_rivals())
+		use_of(lock)->released_at = time_now();
+}
 
 #define LOCK(name, attempt, type)                                     \
 	PUBLIC int name(type *lock)                                   \
@@ -151,13 +201,16 @@ PUBLIC int pthread_join(pthread_t handle, void **result)
 		int error;                                            \
 		if (!on_clock() || !threads->next)                    \
 			return REAL(name)(lock);                      \
+		before_taking((const void *)lock);                    \
 		while ((error = attempt(lock)) == EBUSY)              \
 			park((const void *)lock, NEVER);              \
+		after_taking((const void *)lock);                     \
 		return error;                                         \
 	}
 #define UNLOCK(name, type)                             \
 	PUBLIC int name(type *lock)                    \
 	{                                              \
+		before_releasing((const void *)lock);  \
 		int result = REAL(name)(lock);         \
 		unpark((const void *)lock, INT_MAX);   \
 		return result;                         \
@@ -183,9 +236,11 @@ PUBLIC int sched_yield(void)
 
 static int take_semaphore(sem_t *semaphore, int64_t deadline)
 {
+	before_taking(semaphore);
 	while (sem_trywait(semaphore))
 		if (errno != EAGAIN || (!park(semaphore, deadline) && (errno = ETIMEDOUT)))
 			return -1;
+	after_taking(semaphore);
 	return 0;
 }
 

@@ -26,16 +26,24 @@ static int64_t cpu_clock(void)
 	return real + self->cpu_minus_real;
 }
 
-static void charge(void)
+void charge(void)
 {
 	int64_t used = self->flags & IS_TOOL ? 0 : later(cpu_clock() - self->cpu_reading, 0);
 
 	self->cpu_reading += used;
 	self->time += used;
+	self->charged += used;
 	self->unreported_cpu += used;
 }
 
-// What the library itself costs is charged to nobody.
+// What it has used so far is charged to nobody.
+void begin_charging(void)
+{
+	if (!(self->flags & IS_TOOL))
+		self->cpu_reading = cpu_clock();
+}
+
+// The library's own work is free. Within it, only calls that the program would have made anyway are charged.
 void enter_library(void)
 {
 	self->in_library = true;
@@ -44,8 +52,7 @@ void enter_library(void)
 
 void leave_library(void)
 {
-	if (!(self->flags & IS_TOOL))
-		self->cpu_reading = cpu_clock();
+	begin_charging();
 	self->in_library = false;
 }
 
@@ -110,8 +117,13 @@ int64_t ask(enum verb verb, int64_t number)
 // handler must not run out of turn.
 bool end_turn(enum verb verb, int64_t until)
 {
-	bool woken = ask(verb, until);
+	send_request(verb, until, -1);
+	if (verb == WAIT)  // going to sleep and waking cost the kernel as much in this call as in the program's own
+		begin_charging();
+	bool woken = receive_answer().number;
 
+	if (verb == WAIT)
+		charge();
 	self->acted_at = 0;
 	self->flags &= ~HAS_READ;
 	return woken;

@@ -14,7 +14,7 @@ struct thread {
 	int id, channel, mirror, flags;
 	bool in_library;  // its time stands still, and the functions that it calls are the C library's
 	int64_t time, horizon, acted_at;
-	int64_t cpu_reading, unreported_cpu, cpu_minus_real, calibrated_at;
+	int64_t cpu_reading, charged, unreported_cpu, cpu_minus_real, calibrated_at;
 	int64_t polled_at, slept;  // its latest poll; its latest sleep, if it has only polled since
 	int empty_polls;  // in a row
 	const void *parked_on;
@@ -33,6 +33,8 @@ static inline bool on_clock(void) { return self && !self->in_library; }
 // turns.c
 void enter_library(void);
 void leave_library(void);
+void begin_charging(void);
+void charge(void);
 int64_t time_now(void);
 void tell(enum verb verb, int64_t number);
 int64_t ask(enum verb verb, int64_t number);

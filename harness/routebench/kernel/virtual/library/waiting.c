@@ -79,15 +79,20 @@ static int look_and_sleep(struct pollfd *fds, nfds_t count, int64_t deadline, co
 
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &before);
-	for (bool caught_up = false; ;) {
-		if ((ready = REAL(ppoll)(fds, count, &at_once, mask ? mask : &before)) < 0)
+	// The kernel looks on entry and after each sleep. A look after a mere change of turn is the library's.
+	for (bool caught_up = false, looks_anyway = true; ;) {
+		begin_charging();
+		ready = REAL(ppoll)(fds, count, &at_once, mask ? mask : &before);
+		if (looks_anyway)
+			charge();
+		if (ready < 0)
 			break;
 		if (ready && undisturbed)
 			tell(MISSED, 0);
 		undisturbed = false;
 		if (fire_timers())
 			continue;
-		if (!ready && deadline > self->time)
+		if ((looks_anyway = !ready && deadline > self->time))
 			undisturbed = sleep_on(fds, count, earlier(deadline, next_timer()), began);
 		else if (caught_up || !catch_up())
 			break;
@@ -110,9 +115,10 @@ int wait_for(struct pollfd *fds, nfds_t count, int64_t deadline, const sigset_t 
 		self->empty_polls = 0;
 	if (self->empty_polls == POLLS_OF_A_SPIN)
 		deadline = after(later(SHORTEST_STEP, earlier(self->slept / 1000, LONGEST_STEP)));
+	int64_t charged = self->charged;
 	int ready = look_and_sleep(fds, count, deadline, mask);
 
-	self->unreported_cpu += only_looks ? self->time - began : 0;
+	self->unreported_cpu += only_looks ? self->time - began - (self->charged - charged) : 0;
 	self->empty_polls = ready || !only_looks ? 0 : earlier(self->empty_polls + 1, POLLS_OF_A_SPIN);
 	self->slept = ready ? 0 : only_looks ? self->slept : self->time - began;
 	self->polled_at = self->time;

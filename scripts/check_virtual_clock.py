@@ -35,7 +35,7 @@ Verdicts = Iterator[tuple[bool, str]]
 _FEWEST_RUNS, _SPARE_RUNS = 10, 2
 _TRUSTED = ["ok", "unsettled"]
 _LINK_AGREEMENT, _CORES_AGREEMENT = 0.3, 0.25
-_SOAK_LABS = 200
+_SOAK_LABS, _SOAK_START_UP_S = 200, 20
 _MESH24_LINKS = (("BACK_3", "BACK_6"), ("BACK_1", "BACK_8"), ("node_1", "BACK_2"))
 
 
@@ -155,13 +155,27 @@ def soak_plan(seed: int) -> Plan:
     scenario |= {"family": "ipv6" if protocol == "dopt" else random.choice(["ipv4", "ipv6"])}
     scenario |= {"profile": "fast", "duration": "45s", "quiet_window": "3s", "clock": "virtual"}
     scenario["link_defaults"] = random.choice([{}, {}, {"delay": "5ms"}, {"rate": "2Mbit", "delay": "1ms"}])
-    scenario["probes"] = [{"from": "r1", "to": "r3", "start": "20s", "interval": "100ms"}]
+    scenario["probes"] = [{"from": "r1", "to": "r3", "start": f"{_SOAK_START_UP_S}s", "interval": "100ms"}]
     if protocol == "ospf" and random.random() < 0.5:
         scenario["settings"] = {"bfd": {"interval": "100ms"}}
     if random.random() < 0.5:
         scenario["events"] = [{"at": f"{random.uniform(22, 25):.3f}s", "link": ["r1", "r2"], "do": "down"}]
     [plan] = plan_runs(load_scenario(scenario), seed=seed)
     return plan
+
+
+def _last_session_s(timeline: Path) -> float:
+    """When the last end of a link first carried a route, within the start-up.
+
+    Two of FRR's bgpd that call each other a few link delays apart may drop both connections, on the real
+    clock too. They try again seconds later, when the lab has long been correct by the way round the ring.
+    """
+    first_used: dict[tuple[str, int], float] = {}
+    for each in read_timeline(timeline):
+        if each["kind"] == "route" and each["t"] < _SOAK_START_UP_S:
+            for link, _ in each["via"]:
+                first_used.setdefault((each["router"], link), each["t"])
+    return max(first_used.values())
 
 
 def soak_faults(plan: Plan, folder: Path) -> list[str]:
@@ -171,7 +185,10 @@ def soak_faults(plan: Plan, folder: Path) -> list[str]:
     if record.row["status"] != "ok":
         return [f"{record.row['status']}: {record.row['reason']}"]
     cut = min((event.at for event in plan.events if isinstance(event, LinkEvent)), default=plan.duration)
-    settled = record.row["stabilization_s"] + plan.quiet_window
+    started = record.row["stabilization_s"]
+    if (plan.impl, plan.protocol) == ("frr", "bgp"):
+        started = max(started, _last_session_s(folder / TIMELINE_FILE))
+    settled = started + plan.quiet_window
     faults = []
     for each in read_timeline(folder / TIMELINE_FILE):
         if each["kind"] == "note" and each["name"] == "neighbor_down":

@@ -46,6 +46,7 @@ from routebench.routers.base import Daemon, Fleet, load_driver
 
 # Real seconds.
 _TRANSITION_POLL_S = 0.002
+_LOAD_POLL_S = 0.0002  # for each daemon that loads, or the looks would grow with the square of their number
 # Around an event, housekeeping waits and leaves the CPU to the routers.
 _DEFER_BEFORE_S, _DEFER_AFTER_S = 0.05, 0.2
 _LONGEST_DEFERRAL_S = 1.0
@@ -126,7 +127,7 @@ class Lab:
             if router.start <= plan.duration:
                 supervisor.load()
         while loading := [each for each in self._supervisors.values() if each.phase == "loading"]:
-            time.sleep(_TRANSITION_POLL_S * 2)
+            time.sleep(max(_TRANSITION_POLL_S * 2, _LOAD_POLL_S * len(loading)))
             self._keeper.check(self._daemons)
             for supervisor in loading:
                 supervisor.advance()

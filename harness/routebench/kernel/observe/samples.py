@@ -10,7 +10,7 @@ from routebench.kernel.health import Health
 from routebench.kernel.network.shaping import ETHERNET_HEADER
 from routebench.kernel.network.wiring import Node
 from routebench.kernel.sys import nft, rtnl, system
-from routebench.kernel.sys.turns import real_time
+from routebench.kernel.sys.turns import is_on_virtual_clock, real_time
 from routebench.model.plan import LOOPBACK_INDEX
 from routebench.model.settings.isis import ISO_LLC_HEADER
 from routebench.record.timeline import TimelineWriter
@@ -93,7 +93,7 @@ class Meter:
             waited_ns = wake_ups = 0
             with suppress(OSError):  # it has just ended, or the kernel keeps no such figures
                 # One with real-time priority never waits, and its wake-ups would hide that the others do.
-                if os.sched_getscheduler(pid) != os.SCHED_FIFO:
+                if not is_on_virtual_clock() and os.sched_getscheduler(pid) != os.SCHED_FIFO:
                     _, waited_ns, wake_ups = map(int, _read(f"/proc/{pid}/schedstat").split())
             with suppress(OSError):
                 readings[pid] = (system.cpu_seconds(pid), waited_ns / 1e9, wake_ups)

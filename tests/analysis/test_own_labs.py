@@ -101,3 +101,11 @@ def test_an_outage_that_nothing_provoked_is_pointed_out(tmp_path, lost_at, warne
     script.route(lost_at, "a", "10.0.2.0/24", "")
     script.route(lost_at + 2, "a", "10.0.2.0/24", "b")
     assert any("no recent event" in warning for warning in script.measure().warnings) == warned
+
+
+def test_pairs_that_deliver_only_after_the_first_event_show_that_it_came_too_soon(tmp_path):
+    script = lab(tmp_path)
+    script.link(40, "bc", "down")
+    assert "before the lab had settled" not in script.measure().warnings[0]
+    script.route(45, "b", "1.1.1.1/32", "a")
+    assert "2 deliver at the end, so the first event may" in script.measure().warnings[0]  # from b, and y

@@ -13,6 +13,8 @@ from routebench.analysis.network import CHANGES, members
 from routebench.analysis.policy import refused_by_policy
 from routebench.record.reader import Record, read_timeline
 
+BEGAN_TOO_SOON = "so the first event may have come before the lab had settled"
+
 
 def open_timeline(path: Path) -> Iterator[Record]:
     """`read_timeline`, with a header that `Forwarding` can judge any lab by."""
@@ -55,17 +57,21 @@ def left_out(header: Record, forwarding: Forwarding) -> tuple[bool, str | None]:
     for destination in forwarding.destinations.all:
         for name in destination.offers[0].announcers:
             speakers[len(destination.prefix.network)] |= 1 << network.number[name]
-    total, missing, example = 0, 0, ""
-    for destination, counted in zip(forwarding.destinations.all, header["counted"], strict=True):
+    total, missing, late, example = 0, 0, 0, ""
+    every = zip(forwarding.destinations.all, header["counted"], forwarding.paths, strict=True)
+    for destination, counted, paths in every:
         if destination.owner is not None:
             owner = network.number[destination.owner]
             sources = parts[owner] & speakers[len(destination.prefix.network)] & ~(1 << owner)
             total += sources.bit_count()
             missing += (sources & ~counted).bit_count()
+            late += (sources & ~counted & paths.delivering).bit_count()
             for source in members(0 if example else sources & ~counted):
                 example = example or f"{network.names[source]} to {destination.label}"
     warning = (
         f"{missing} of {total} pairs of a node and an address did not deliver when the lab first settled, "
         f"and are not judged, such as {example}"
     )
+    if late:
+        warning += f", though {late} deliver at the end, {BEGAN_TOO_SOON}"
     return missing < total or not total, warning if missing else None

@@ -59,9 +59,8 @@ def _set_up(results: Results, manifests: list[dict[str, Any]]) -> list[tuple[str
         return facts
     first, scenario = manifests[0], manifests[0]["scenario"]
     topology = scenario.get("topology", {})
-    facts.append(
-        ("Topology", f"{len(topology.get('routers', []))} routers, {len(topology.get('links', []))} links")
-    )
+    nodes = f"{len(topology.get('routers', []))} {'nodes' if 'own_nodes' in scenario else 'routers'}"
+    facts.append(("Topology", f"{nodes}, {len(topology.get('links', []))} links"))
     for key in ("link_defaults", "settings", "traffic", "probes", "events", "quiet_window"):
         if scenario.get(key) and (key != "events" or results.failures is None):  # a survey makes its own
             facts.append((key.replace("_", " ").capitalize(), _words(scenario[key])))

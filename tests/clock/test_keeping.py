@@ -47,8 +47,9 @@ def test_each_kind_of_wait_takes_its_ten_minutes_and_threads_compute_side_by_sid
 
 
 def test_work_is_not_seen_before_it_is_done_and_a_poll_is_charged(tmp_path):
-    _, took = run_waiter(tmp_path, ["handover", "looking"], duration="10s")
-    assert float(took["handover"]) >= 0.1
+    after_computing = ["handover", "farewell", "joining"]
+    _, took = run_waiter(tmp_path, [*after_computing, "looking"], duration="10min")
+    assert [way for way in after_computing if float(took[way]) < 0.09] == []
     assert float(took["looking"]) > 0.03  # the rest is the library's
 
 

@@ -126,7 +126,7 @@ static void by_computing(void)
 		pthread_join(threads[each], NULL);
 }
 
-static double handed_at;
+static bool is_handed_over;
 
 static void *hand_over_late(void *unused)
 {
@@ -134,8 +134,9 @@ static void *hand_over_late(void *unused)
 		abort();
 	compute(NULL);
 	pthread_mutex_lock(&mutex);
-	handed_at = seconds(CLOCK_MONOTONIC);
+	is_handed_over = true;
 	pthread_mutex_unlock(&mutex);
+	pause();
 	return NULL;
 }
 
@@ -149,9 +150,35 @@ static void by_handover(void)
 		abort();
 	for (bool seen = false; !seen; usleep(1000)) {
 		pthread_mutex_lock(&mutex);
-		seen = handed_at;
+		seen = is_handed_over;
 		pthread_mutex_unlock(&mutex);
 	}
+}
+
+// Ends when a child has computed for 0.1 s, and has said so just before its end.
+static void by_farewell(void)
+{
+	char byte;
+
+	if (pipe(ends))
+		abort();
+	if (!fork()) {
+		usleep(10000);  // until the parent waits
+		compute(NULL);
+		_exit(write(ends[1], "", 1) < 0);
+	}
+	if (read(ends[0], &byte, 1) < 0)
+		abort();
+}
+
+// Joins a thread that has run to its end, 0.1 s ahead, in one turn.
+static void by_joining(void)
+{
+	pthread_t thread;
+
+	pthread_create(&thread, NULL, compute, NULL);
+	usleep(1000);
+	pthread_join(thread, NULL);
 }
 
 // Spends nearly all of 0.1 s in the kernel, looking at descriptors that are ready.
@@ -178,7 +205,7 @@ int main(int count, char **arguments)
 {
 	static const struct { const char *name; void (*wait)(void); } ways[] = {
 		WAY(mutex), WAY(condition), WAY(timerfd), WAY(select), WAY(pipe), WAY(child), WAY(signal),
-		WAY(computing), WAY(handover), WAY(looking), WAY(alarm),
+		WAY(computing), WAY(handover), WAY(farewell), WAY(joining), WAY(looking), WAY(alarm),
 	};
 
 	setlinebuf(stdout);

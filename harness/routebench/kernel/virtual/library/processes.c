@@ -73,6 +73,22 @@ __attribute__((constructor)) static void begin_program(void)
 	errno = error;
 }
 
+// The scheduler dates a death, and all that its turn has sent, from the start of that turn. So it gets a new one.
+__attribute__((destructor)) static void end_program(void)
+{
+	if (on_clock() && fcntl(CHANNEL_FD, F_GETOWN) == getpid()) {
+		self->horizon = 0;
+		begin_acting();
+	}
+}
+
+PUBLIC void _exit(int status)
+{
+	end_program();
+	REAL(_exit)(status);
+	__builtin_unreachable();
+}
+
 // A child that shared its parent's memory would share its place on the clock.
 PUBLIC pid_t vfork(void)
 {

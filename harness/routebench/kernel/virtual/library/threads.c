@@ -29,6 +29,8 @@ static bool park(const void *address, int64_t deadline)
 	while (self->parked_on && self->time < deadline)
 		wait_once(deadline);
 	bool released = !self->parked_on;
+	if (released)  // something else may have woken it sooner
+		self->time = later(self->time, self->unparked_at);
 	parked--;
 	self->parked_on = NULL;
 	errno = error;
@@ -47,6 +49,7 @@ static int unpark(const void *address, int most)
 		if (!from_handler)
 			enter_library();
 		thread->parked_on = NULL;
+		thread->unparked_at = self->time;
 		tell(WAKE, thread->id);
 		count++;
 		if (!from_handler)
@@ -78,6 +81,7 @@ static void leave_clock(void *round)
 
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, NULL);
+	begin_acting();  // or one whose time is earlier would find that it has ended
 	unpark((void *)thread->handle, INT_MAX);
 	farewell.time = time_now();
 	int channel = thread->channel;

@@ -18,6 +18,7 @@ struct thread {
 	int64_t polled_at, slept;  // its latest poll; its latest sleep, if it has only polled since
 	int empty_polls;  // in a row
 	const void *parked_on;
+	int64_t unparked_at;
 	struct pollfd *mirrored;  // what `mirror` holds
 	nfds_t mirrored_count;
 	int64_t closings;         // as of then

@@ -2,6 +2,7 @@
 
 import ctypes
 import fcntl
+import gc
 import mmap
 import os
 import socket
@@ -25,6 +26,7 @@ from routerd.linux.sys.ebpf.programs import LAB_TIME_VARIABLE
 _MOST_SAMPLES, _LONGEST_SAMPLE_S = 120, 10.0
 _AUDIT_ATTEMPTS = 1000
 _TOLERATED_TCP_LAG = 0.1
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _ESCAPES = {  # by `enum escape` in messages.h
     1: "waits where the clock cannot see it, as a static program or one in Go does",
     2: "has computed for two minutes without a pause",
@@ -105,6 +107,8 @@ class VirtualTimekeeper(Timekeeper):
 
     def start(self, network: Network) -> None:
         self._network = network
+        # A large lab's tables would be searched again and again, and here a long pause delays nothing.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         workers.stop_neighbors_ageing(network)
         # One thread runs at a time, so a second core would only make each change of turn dearer.
         os.sched_setaffinity(0, [_choose_core()])

@@ -201,3 +201,10 @@ def test_an_ordinary_user_has_labs_of_their_own(ordinary_user, running):
     assert not family & set(processes())
     assert not Path(facts["folder"]).exists()
     assert listed(name)
+
+
+@pytest.mark.kernel
+def test_a_lab_on_the_virtual_clock_says_so_with_its_figures(name):
+    routebench("lab", "up", "ring3", "--name", name, "--clock", "virtual")
+    done = routebench("lab", "link", name, "r1", "r2", "blackhole", "--wait")
+    assert "convergence_s" in done.stdout and "VIRTUAL CLOCK" in done.stderr

@@ -77,6 +77,8 @@ class _RequestHandler:
             session.apply(event)
             session.tell_warnings(warnings.append)
             figures = asdict(session.measure()) if wait else {}
+        if figures and session.plan.clock == "virtual":
+            warnings.append("these seconds are those of the VIRTUAL CLOCK")
         return {"warnings": warnings, "figures": figures, "speedup": session.plan.speedup}
 
 

@@ -1,6 +1,7 @@
 """Whole runs, judged by the real judge and by simple_judge.py."""
 
 import json
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -46,7 +47,10 @@ def test_both_judges_agree(seed):
             continue
         end = min([t for t in changing if t > event.applied_s], default=lab.plan.duration)
         own = [each for each in instants if event.applied_s <= each.start < end]
-        expected = figures_of(add_up(own, once_settled=False))
+        expected = figures_of(add_up(_begun_within(instants, event.applied_s, end), once_settled=False))
+        if event.outage_s is None:
+            assert "not attributable: no outage_s" in event.why_empty
+            expected |= dict.fromkeys(["outage_s", "loop_s", "lost_pair_s", "pairs_hit"])
         assert {name: event.figures[name] for name in expected} == approx(expected, abs=1e-6)
         if own[-1].lost or own[-1].stale:
             assert event.convergence_s is None
@@ -56,6 +60,16 @@ def test_both_judges_agree(seed):
             changes = [each.start for each in own if each.routes_changed]
             assert event.convergence_s == approx(max(changes, default=event.applied_s) - event.applied_s)
     assert not [warning for warning in metrics.warnings if "while the tables were right" in warning]
+
+
+def _begun_within(instants, start, end):
+    """The instants, with only the losses that began in that time, for as long as each lasts."""
+    before, own = set(), set()
+    for each in instants:
+        within = start <= each.start < end
+        own = own & each.lost | (each.lost - before if within else set())
+        before = each.lost
+        yield replace(each, lost=own, loops=each.loops and within, cut_off=each.cut_off if within else set())
 
 
 def _times_that_change_the_network(records):

@@ -14,6 +14,7 @@ replay.py        measures a timeline, in one pass, with:
   activity.py      activities over the whole run
   attribution.py   which event owns each change, and whether it has finished, from:
     convergence.py     what follows one event
+    overlap.py         whose each loss is, where events overlap
     progress.py        signs that more is to come
     detours.py         paths that the protocol's costs do not give
     chance.py          adjacencies that flap by chance

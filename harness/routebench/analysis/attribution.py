@@ -10,12 +10,14 @@ from routebench.analysis.convergence import Aftermath, EventOutcome
 from routebench.analysis.detours import find_detour
 from routebench.analysis.forwarding import Forwarding, describe_faults
 from routebench.analysis.network import End
-from routebench.analysis.pairs import Losses
+from routebench.analysis.overlap import Overlap, Share
 from routebench.analysis.progress import Progress
 from routebench.analysis.timers import timers_of
+from routebench.record.empties import MIXED, UNFINISHED
 from routebench.record.reader import Record
 
 _MOST_WARNINGS = 3
+_SPREAD_OF_A_FLAP_S = 1.0
 _RUN_ENDED = "the run ended"
 _WITHOUT_CARRIER = ("down", "shutdown")
 
@@ -29,6 +31,8 @@ class Attribution:
         self._wait = max(timers["hold"], timers["forming"]) + timers["spread"] if timers else inf
         self._chance = Chance(header, forwarding)
         self._progress = Progress(header, forwarding, self._chance)
+        self.overlap = Overlap(forwarding, carries_over=bool(timers))
+        self._changed_at = 0.0  # when an event last took effect
         self.moments: list[Aftermath] = []  # those of events
         self.owner: Aftermath | None = None  # of the changes now
         self._calm_since = inf  # with forwarding correct, and no route changed
@@ -48,10 +52,7 @@ class Attribution:
         return [*told, self._unprovoked] if self._unprovoked else told
 
     def _new(self, now: float) -> Aftermath:
-        return Aftermath(now, self._new_losses(), deadline=now + self._wait)
-
-    def _new_losses(self) -> Losses:
-        return Losses(self._forwarding, once_settled=False)
+        return Aftermath(now, Share(self._forwarding), deadline=now + self._wait)
 
     def start(self, now: float, router: str) -> None:
         """A router's first start."""
@@ -127,11 +128,12 @@ class Attribution:
     def _take_effect(self, now: float, links: list[int], disturbs: bool) -> None:
         moment = self.moments[-1]
         if moment is not self.owner:
-            moment.ended, moment.losses = None, self._new_losses()
+            moment.ended, moment.losses = None, Share(self._forwarding)
             for event in moment.events:
                 event.convergence_s = None
             self._hand_over(now, moment, "the next event came")
         moment.links.update(links)
+        self._changed_at = now
         self._progress.before_a_change(links)
         self._calm_since = now if self._timers else inf
         for link in links:
@@ -144,6 +146,7 @@ class Attribution:
         elif earlier and earlier.earlier and not self._is_finished(earlier.earlier, now):
             successor.earlier = earlier.earlier
         self.owner, self.unfinished = successor, False
+        self.overlap.hand_over(successor.losses)
 
     def note(self, now: float, record: Record) -> None:
         if side := self._chance.note(record):
@@ -152,8 +155,10 @@ class Attribution:
             self.owner.note(record)
 
     def route(self, now: float, record: Record) -> None:
-        if self._chance.possible and (side := self._chance.route(record)):
-            self._flap(now, side)
+        if side := self._chance.route(record):
+            # This route need not be the first that the flap changed.
+            last = self.owner and self.owner.last_change
+            self._flap(now, side, may_have_begun=last is not None and now - last < _SPREAD_OF_A_FLAP_S)
 
     def route_changed(self, now: float, record: Record) -> None:
         """Unlike the others, after the judge has the record."""
@@ -162,7 +167,18 @@ class Attribution:
         if self.owner:
             self.owner.route_changed(now, record["router"])
             if self.owner.events and self._timers and not self.owner.doubt:
-                self.owner.doubt = self._hidden_fault(self.owner, now - self._timers["hold"], record)
+                hidden = self._hidden_fault(self.owner, now - self._timers["hold"], record)
+                self.owner.doubt, self.owner.mixed_harm = hidden, self.owner.mixed_harm or hidden
+            if self.owner.earlier and self._leads_into_fault(self.owner, record):
+                self.owner.losses.in_doubt_from = min(self.owner.losses.in_doubt_from, now)
+
+    def _leads_into_fault(self, owner: Aftermath, route: Record) -> bool:
+        """If so, the later event may lengthen what the earlier one began."""
+        passes = self._forwarding.network.passes
+        return any(
+            link in owner.links and far and not passes(link, route["router"], far)
+            for link, far, *_ in route["via"]
+        )
 
     def _hidden_fault(self, owner: Aftermath, since: float, route: Record) -> str | None:
         """A silent fault on a spare link changes no route, until a later event moves routes onto it."""
@@ -174,7 +190,7 @@ class Attribution:
                 )
         return None
 
-    def _flap(self, now: float, side: Side) -> None:
+    def _flap(self, now: float, side: Side, may_have_begun: bool = False) -> None:
         owner, link = self.owner, side[0]
         if not owner or not owner.events or owner.doubt or not self._timers:
             return
@@ -183,7 +199,7 @@ class Attribution:
         if link in owner.worsened:
             if side in self._chance.dropped:
                 return
-        elif self._is_finished(owner, now):
+        elif not may_have_begun and self._is_finished(owner, now):
             self._close(now, "")
             return
         owner.doubt = (
@@ -198,7 +214,7 @@ class Attribution:
     def _watch_for_unprovoked_fault(self, now: float, correct: bool) -> None:
         """FRR and BIRD do not tell when their timers run late, so this is the only sign of a starved one."""
         began, self._was_correct = self._was_correct and not correct, correct
-        if began and now > self._explained_until and not (self._chance.possible or self._unprovoked):
+        if began and now > self._explained_until and not (self._chance.has_a_cause or self._unprovoked):
             self._unprovoked = (
                 f"at {now:.6g}s {describe_faults(self._forwarding.faults())}, with no recent event and no "
                 "lossy link to explain it, and the figures include that; a daemon that is short of CPU can "
@@ -209,9 +225,9 @@ class Attribution:
         """Where routes may change by chance, an event lets go as soon as it is known to be finished."""
         self._watch_for_unprovoked_fault(start, correct)
         owner = self.owner
+        self.overlap.elapse(start, end, not owner or (owner.last_change or 0.0) <= self._changed_at)
         if not owner or not owner.events:
             return
-        owner.losses.elapse(end - start)
         if not correct:
             self._calm_since = end
             return
@@ -238,12 +254,29 @@ class Attribution:
     def finish(self, now: float) -> None:
         if self.owner:
             self.unfinished = self._close(now, _RUN_ENDED)
+        for moment in self.moments:
+            moment.count_losses()
+            if moment.mixed_harm:
+                self._warnings.append(f"{moment} has no outage_s: {moment.mixed_harm}")
+
+    def _tell_harm_apart(self, owner: Aftermath, earlier: Aftermath | None) -> None:
+        if owner.losses.beside:
+            of_events = {moment.losses for moment in self.moments}
+            if not of_events.issuperset(owner.losses.beside):
+                owner.mixed_harm = "delivery was already lost, by a start or by chance"
+        while earlier:
+            if owner.losses.in_doubt_from < earlier.deadline:
+                owner.mixed_harm = f"its losses cannot be told from those of {earlier}"
+                earlier.mixed_harm = f"its losses cannot be told from those of {owner}"
+            earlier = earlier.earlier
 
     def _close(self, now: float, why: str) -> bool:
         """Whether the owner's changes may still be coming."""
         owner, forwarding = self.owner, self._forwarding
         assert owner
         self.owner = None
+        if not why:  # it lets go with no successor
+            self.overlap.hand_over(Share(forwarding))
         correct = forwarding.verdict().correct
         owner.losses.add_cut_off(forwarding.cut_off())
         earlier = owner.earlier
@@ -265,7 +298,10 @@ class Attribution:
                     f"a router started before {earlier} had finished, so stabilization_s may include it"
                 )
             return sign is not None
+        self._tell_harm_apart(owner, earlier)
         owner.why_empty = empty = self._why_empty(owner, earlier, sign, why)
+        if empty and (correct or sign or owner.doubt or owner.worsened):
+            owner.kind_of_empty = UNFINISHED if sign and not owner.doubt else MIXED
         if not empty and not correct and self._timers and why != _RUN_ENDED:  # there `reason` tells
             owner.why_empty = empty = f"when {why}, still {describe_faults(forwarding.faults())}"
         owner.close(now, converged=correct and not empty)
@@ -288,7 +324,7 @@ class Attribution:
             return self._too_soon(why, sign)
         if earlier and last is not None and last <= earlier.deadline:
             return (
-                f"{earlier} had not finished, and their changes and outage cannot be told apart; "
+                f"{earlier} had not finished, and their changes cannot be told apart; "
                 f"leave up to {ceil(self._wait)}s between them"
             )
         return None

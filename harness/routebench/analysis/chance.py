@@ -4,6 +4,7 @@ A link that drops an adjacency long after any event counts as such a link too, w
 a mismatch of MTUs or timers, or a rate too low for the protocol itself.
 """
 
+import re
 from collections.abc import Collection
 from math import inf
 
@@ -26,6 +27,11 @@ class Chance:
         self._offered = header.get("offered", 0.0)
         timers = timers_of(header)
         self._echo_s = timers["hold"] + timers["forming"] if timers else inf
+        self._wait_s = self._echo_s + (timers["spread"] if timers else 0.0)
+        self._last_touch = 0.0
+        named = set(re.findall(r"[^\s,;:()]+", " ".join(header.get("obstacles", ()))))
+        labels = [described["label"] for described in header["links"]]
+        self._suspect = {link for link, label in enumerate(labels) if label in named}
         self._link_at = {
             end: link for link, described in enumerate(header["links"]) for end in described["ends"].items()
         }
@@ -38,12 +44,17 @@ class Chance:
         self.dropped: set[Side] = set()
         self._noisy: set[int] = set()
         self._restless: set[int] = set()
+        self._mysterious: set[int] = set()  # noisy, though neither the scenario nor a router says why
         for link in range(len(header["links"])):
             self.look_at(link)
 
     @property
     def possible(self) -> bool:
         return bool(self._noisy)
+
+    @property
+    def has_a_cause(self) -> bool:
+        return not self._noisy <= self._mysterious
 
     @property
     def likely(self) -> bool:
@@ -69,13 +80,14 @@ class Chance:
     def look_at(self, link: int) -> None:
         ends = self._network.ends[link].values()
         loss = 1.0 if any(map(self._may_be_full, ends)) else max(end.loss % 1 for end in ends)
+        self._mysterious.discard(link)
         (self._noisy.add if loss else self._noisy.discard)(link)
         (self._restless.add if loss >= _RESTLESS_LOSS else self._restless.discard)(link)
         if not loss:  # an adjacency that returns now does so because the link was mended
             self.dropped -= {(link, name) for name in self._network.ends[link]}
 
     def touch(self, t: float, link: int) -> None:
-        self.touched[link] = t
+        self.touched[link] = self._last_touch = t
 
     def disturb(self, t: float, link: int) -> None:
         self.touch(t, link)
@@ -106,7 +118,9 @@ class Chance:
                 direct = any(branch[0] == link and branch[1] == far for branch in record["via"])
                 if direct != ((link, near, far) in self._direct):
                     self._direct ^= {(link, near, far)}
-                    if direct or link in self._restless:
+                    # An event elsewhere can move the route too, so it takes a cause or a long calm.
+                    unprovoked = record["t"] - self._last_touch >= self._wait_s
+                    if direct or unprovoked or link in self._restless or link in self._suspect:
                         found = self._change(record["t"], (link, near), direct) or found
         return found
 
@@ -126,8 +140,10 @@ class Chance:
         if explained or name not in working or len(working) < 2:
             return None
         if link not in self._noisy:
-            if t - self.touched.get(link, 0.0) < self._echo_s:
+            if link not in self._suspect and t - self.touched.get(link, 0.0) < self._echo_s:
                 return None
+            if link not in self._suspect and name not in self._reporting:
+                self._mysterious.add(link)
             self._noisy.add(link)
             self._restless.add(link)
         self.dropped.add(side)

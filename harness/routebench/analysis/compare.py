@@ -10,7 +10,15 @@ import numpy as np
 from routebench.analysis.metrics import METRICS
 from routebench.analysis.noise import Noise
 from routebench.analysis.permutation import find_rises
-from routebench.analysis.statistics import Sample, Values, cells, describe, samples
+from routebench.analysis.statistics import (
+    Sample,
+    Values,
+    cells,
+    describe,
+    describe_together,
+    samples,
+    word_for_never,
+)
 from routebench.errors import InputError
 from routebench.record.conditions import Conditions, read_conditions
 from routebench.record.results import Results
@@ -36,6 +44,7 @@ class Change:
     new: float
     verdict: Verdict
     basis: str
+    words: tuple[str, str] = ("", "")  # for an old and a new median that is infinite
 
 
 @dataclass(frozen=True)
@@ -115,7 +124,13 @@ class _Figure:
         old, new = (
             inf if isnan(median := describe(side)["median"]) else median for side in (self.old, self.new)
         )
-        return Change(cell, f"{metric}, {event}" if event else metric, old, new, verdict, basis)
+        if verdict == "improvement" and self.was.unknown:  # nobody knows that it was worse
+            verdict = "changed"
+        words = self._word(self.was), self._word(self.now)
+        return Change(cell, f"{metric}, {event}" if event else metric, old, new, verdict, basis, words)
+
+    def _word(self, *of: Sample) -> str:
+        return word_for_never(describe_together(of), self.was.metric)
 
     def _gap_needed(self, lower: Values) -> tuple[float, float]:
         """Between the two sides' nearest runs; and the part of it that the timers explain."""
@@ -132,7 +147,8 @@ class _Figure:
         lossless, bounded = any(n.lossless for n in self.noises), any(n.bounded for n in self.noises)
         if fewer == 0 and ((lossless and more >= 0.5) or (bounded and more == 1)):
             old, new = (f"{side.sum()} of {len(side)}" for side in failing)
-            basis = "none on one side" if self.was.metric == _UNSETTLED else f"never in {old}, then {new}"
+            word = self._word(self.was, self.now) if self.was.unknown or self.now.unknown else "never"
+            basis = "none on one side" if self.was.metric == _UNSETTLED else f"{word} in {old}, then {new}"
             return self.change(bool(failing[1].any()), basis)
         if self.was.metric != _UNSETTLED and not fewer:
             for low, high in ((self.old, self.new), (self.new, self.old)):
@@ -204,6 +220,10 @@ def _notes(old: _Side, new: _Side) -> Iterator[str]:
     yield from (f"only in {there}: {' '.join(cell)}" for cell in new.runs if cell not in old.runs)
     added = (key[1] for key in new.samples if key[0] in old.runs and key[1] and key not in old.samples)
     yield from (f"only in {there}: {event}" for event in dict.fromkeys(added))
+    for (cell, event, metric), was in old.samples.items():
+        if metric in ("convergence_s", "outage_s") and was.unknown and not np.isfinite(was.values).any():
+            word = word_for_never(describe_together([was]), metric)
+            yield f"{' '.join(cell)}, {event}: the old {metric} is {word}, so no rise in it can be seen"
     for column in _SETTINGS:
         before, after = (
             ", ".join(sorted(set(map(str, side.results.runs.get(column, []))))) for side in (old, new)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from routebench.analysis.pairs import Losses
+from routebench.analysis.overlap import Share
+from routebench.record.empties import NEVER
 from routebench.record.reader import Record
 
 _DETECTIONS = ("carrier", "neighbor_down", "neighbor_up")
@@ -33,7 +34,7 @@ class Aftermath:
     """What follows the events of one moment, or a router's start. attribution.py decides where it ends."""
 
     began: float
-    losses: Losses
+    losses: Share
     events: list[EventOutcome] = field(default_factory=list)  # none for a start
     deadline: float = inf  # by when the protocol's timers have all run out
     ended: float | None = None
@@ -47,7 +48,9 @@ class Aftermath:
     restarted: set[str] = field(default_factory=set)
     earlier: "Aftermath | None" = None  # one that had not finished when this began
     doubt: str | None = None  # why its changes cannot be told from those of chance
-    why_empty: str | None = None
+    why_empty: str | None = None  # of its convergence
+    kind_of_empty: str = NEVER
+    mixed_harm: str | None = None  # why its losses cannot be told from another's
     last_change: float | None = None
     _detected: float | None = None
     # By router, with the detection before it.
@@ -86,15 +89,21 @@ class Aftermath:
         self._milestones = self._computed.get(router)
 
     def close(self, t: float, converged: bool) -> None:
-        self.ended, losses = t, self.losses
+        self.ended = t
         for event in self.events:
-            event.outage_s, event.loop_s = losses.outage_s, losses.loop_s
-            event.pairs_hit, event.lost_pair_s = losses.pairs_hit, losses.lost_pair_s
-            event.pairs_cut_off = losses.pairs_cut_off
             if converged:
                 end = max(self.last_change or 0.0, event.applied_s)
                 event.convergence_s = end - event.applied_s
                 self._split(event, end)
+
+    def count_losses(self) -> None:
+        """At the end of the run, since a loss may outlast the time that its event owns."""
+        losses = self.losses
+        for event in self.events:
+            event.pairs_cut_off = losses.pairs_cut_off
+            if not self.mixed_harm:
+                event.outage_s, event.loop_s = losses.outage_s, losses.loop_s
+                event.pairs_hit, event.lost_pair_s = losses.pairs_hit, losses.lost_pair_s
 
     def _split(self, event: EventOutcome, end: float) -> None:
         if self._milestones is None:

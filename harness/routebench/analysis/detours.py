@@ -9,11 +9,13 @@ from functools import cache, partial
 from heapq import heappop, heappush
 
 from routebench.analysis.forwarding import Forwarding
+from routebench.analysis.routing_tables import Via
 from routebench.record.reader import Record
 from routebench.record.timeline import Branch
 
 _Hops = defaultdict[str, dict[Branch, float]]  # by router: the cost of each branch that it could take
 _ROUNDING = 1e-6
+_MOST_WITHOUT_ARRAYS = 100  # routers; up to here, loading scipy takes longer than it saves
 
 
 def _services(header: Record) -> dict[str, int]:
@@ -59,9 +61,36 @@ def _arriving(hops: _Hops) -> dict[str, list[tuple[str, float]]]:
     return arriving
 
 
+def _suspects(hops: _Hops, costs: Record, forwarding: Forwarding, tos: int) -> list[str]:
+    """The targets that some router has a detour to, found for all targets at once."""
+    import numpy as np
+    from scipy.sparse.csgraph import dijkstra
+
+    number = {name: place for place, name in enumerate(hops)}
+    graph = np.full((len(hops), len(hops)), np.inf)
+    for near, branches in hops.items():
+        for (_, far), cost in branches.items():
+            edge = number[near], number[far or ""]
+            graph[edge] = min(graph[edge], cost)
+    distances, routing = dijkstra(graph), forwarding.routing
+    loopbacks, wrong = [forwarding.loopbacks[name] for name in hops], np.zeros(len(hops), bool)
+    for source, branches in hops.items():
+        route_to = partial(routing.route_for, source, tos=tos) if tos else routing.of[source].get
+        kinds: dict[Via, int] = {}
+        kind = np.array([kinds.setdefault(via or (), len(kinds)) for via in map(route_to, loopbacks)])
+        onward = np.array([cost + distances[number[far or ""]] for (_, far), cost in branches.items()])
+        best = onward < distances[number[source]] + _ROUNDING  # by branch and target
+        taken = np.array([[branch in via for via in kinds] for branch in branches])[:, kind]
+        count = np.array([len(via) for via in kinds])[kind]
+        too_few = count < np.minimum(best.sum(axis=0), costs["max_paths"][source])
+        wrong |= (count > 0) & (too_few | ((taken & best).sum(axis=0) < count))
+    return [name for name, place in number.items() if wrong[place]]
+
+
 def _detours_in(area: int, hops: _Hops, costs: Record, forwarding: Forwarding, tos: int) -> Iterator[str]:
     arriving = _arriving(hops)
-    for target in (name for name in hops if costs["areas"][name] == area):
+    targets = _suspects(hops, costs, forwarding, tos) if len(hops) > _MOST_WITHOUT_ARRAYS else list(hops)
+    for target in (name for name in targets if costs["areas"][name] == area):
         distances, loopback = _distances(target, arriving), forwarding.loopbacks[target]
         for source, distance in distances.items():
             via = forwarding.routing.route_for(source, loopback, tos)

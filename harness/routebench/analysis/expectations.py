@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from routebench.model.expect import Expectation
+from routebench.record.empties import NEVER, kind_of_empty
 from routebench.record.run import Row, RunRecord
 
 
@@ -10,7 +11,10 @@ def _what_came(expectation: Expectation, row: Row) -> str:
     if expectation.column not in row:
         return "the release that made this run did not measure it"
     found = row[expectation.column]
-    return "it was never reached" if found is None else f"got {found}"
+    if found is not None:
+        return f"got {found}"
+    why = row.get("why_empty")
+    return f"it is empty ({why})" if why and kind_of_empty(why) != NEVER else "it was never reached"
 
 
 def missed_by_trials(expectations: Iterable[Expectation], trials: Sequence[Row]) -> Iterator[str]:

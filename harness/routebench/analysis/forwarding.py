@@ -288,6 +288,10 @@ class Forwarding:
         self._judge()
         return dict(self._lost)
 
+    def losers_of(self, destination: int) -> int:
+        """As of the last judgement."""
+        return self._lost.get(destination, 0)
+
     def take_news(self) -> set[int]:
         """The destinations whose paths or sources may have changed since the last call."""
         self._judge()

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from routebench.analysis.metrics import NEVER_IS_WORST
 from routebench.record.columns import EVENT_METRICS, RUN_METRICS
 from routebench.record.conditions import Conditions, read_conditions
+from routebench.record.empties import MIXED, NEVER, kind_of_empty
 from routebench.record.results import Results
 from routebench.record.statuses import TRUSTED
 
@@ -70,12 +71,37 @@ def _mark(table: Columns, never: Rows) -> None:
             values[worst[column]] = np.inf
 
 
+def words_for_empties(table: pd.DataFrame) -> dict[str, list[str]]:
+    """By metric, for each event or trial: the word for a figure that is only unknown, or else nothing."""
+    reasons = [str(why) for why in table.get("why_empty", [""] * len(table))]
+    words = {}
+    for column, values in _columns(table, EVENT_METRICS).items():
+        if column == "convergence_s" or column in _PHASES:
+            values = table["convergence_s"].to_numpy(float)
+            kinds = list(map(kind_of_empty, reasons))
+        else:
+            sign = "no probe_outage_s" if column == "probe_outage_s" else "no outage_s"
+            kinds = [MIXED if sign in why else NEVER for why in reasons]
+        words[column] = [
+            kind if kind != NEVER and empty else ""
+            for kind, empty in zip(kinds, np.isnan(values), strict=True)
+        ]
+    return words
+
+
+def _mark_unknown(figures: Columns, table: pd.DataFrame) -> None:
+    """The longest are the likeliest to be cut short or overlapped, so leaving them out would flatter."""
+    for column, words in words_for_empties(table).items():
+        figures[column][np.array(words, str) != ""] = np.inf
+
+
 def with_worst_marked(results: Results) -> tuple[Columns, Columns]:
     """The metrics of the runs and of the events, with infinity for each figure that ranks worst."""
     runs, events = _columns(results.runs, RUN_METRICS), _columns(results.events, EVENT_METRICS)
     never = _never_worked(results, runs)
     _mark(runs, never)
     _mark(events, results.events["run"].isin(results.runs["run"][never]).to_numpy())
+    _mark_unknown(events, results.events)
     return runs, events
 
 
@@ -83,4 +109,5 @@ def trials_with_worst_marked(trials: pd.DataFrame) -> Columns:
     """A survey's failure that never settled was still doing harm when the wait ended."""
     figures = _columns(trials, EVENT_METRICS)
     _mark(figures, (trials["status"] == "unsettled").to_numpy())
+    _mark_unknown(figures, trials)
     return figures

@@ -35,13 +35,15 @@ class Losses:
         if not outage:
             return
         for owner in self._unseen:
-            lost = forwarding.losers(owner, self._once_settled)
-            self._pairs_lost += lost.bit_count() - self._lost[owner].bit_count()
-            self._lost[owner] = lost
-            self._hit[owner] |= lost
+            self._count(owner, forwarding.losers(owner, self._once_settled))
         self._unseen.clear()
         self.outage_s += seconds
         self.lost_pair_s += seconds * self._pairs_lost
+
+    def _count(self, owner: str, lost: int) -> None:
+        self._pairs_lost += lost.bit_count() - self._lost[owner].bit_count()
+        self._lost[owner] = lost
+        self._hit[owner] |= lost
 
     def add_cut_off(self, cut_off: list[int]) -> None:
         for node, others in enumerate(cut_off):

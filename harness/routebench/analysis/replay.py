@@ -7,6 +7,7 @@ from typing import Any
 
 from routebench.analysis.activity import Activities
 from routebench.analysis.attribution import Attribution
+from routebench.analysis.convergence import Aftermath
 from routebench.analysis.forwarding import Forwarding, describe_faults
 from routebench.analysis.metrics import METRICS, Figure
 from routebench.analysis.network import CHANGES
@@ -15,6 +16,7 @@ from routebench.analysis.pairs import Losses
 from routebench.analysis.policy import policy_warning
 from routebench.analysis.settling import left_out, open_timeline
 from routebench.analysis.usage import Usage
+from routebench.record.empties import MIXED
 from routebench.record.reader import Record
 from routebench.record.statuses import Status
 
@@ -39,7 +41,7 @@ class EventMetrics(_Figures):
     event: str
     target: str
     applied_s: float
-    why_empty: str | None = None  # of `convergence_s`
+    why_empty: str | None = None  # record/empties.py has the words that begin it
 
 
 @dataclass
@@ -67,6 +69,17 @@ def _summarize(reasons: list[str]) -> str:
     distinct = list(dict.fromkeys(reasons))
     more = [f"and {len(distinct) - _MOST_REASONS} more"] if len(distinct) > _MOST_REASONS else []
     return "; ".join(distinct[:_MOST_REASONS] + more)
+
+
+def _why_empty(moment: Aftermath, mixed_probes: bool) -> str | None:
+    reasons = []
+    if moment.events[0].convergence_s is None:
+        reasons.append(f"{moment.kind_of_empty}: {moment.why_empty or 'forwarding was still wrong'}")
+    if moment.mixed_harm:
+        reasons.append(f"{MIXED}: no outage_s, since {moment.mixed_harm}")
+    if mixed_probes:
+        reasons.append(f"{MIXED}: no probe_outage_s, since other losses overlap its own")
+    return "; ".join(reasons) or None
 
 
 class Replay:
@@ -186,8 +199,7 @@ class Replay:
         every = forwarding.destinations.all
         owners = {owner for destination in news if (owner := every[destination].owner) is not None}
         self.losses.observe(owners)
-        if self._attribution.owner:
-            self._attribution.owner.losses.observe(owners)
+        self._attribution.overlap.observe(news)
         if self._network_changed:
             self.packets.count_from(self._now, self._all_settled)
         self.packets.observe(self._now, news, self._network_changed)
@@ -251,8 +263,9 @@ class Replay:
         self.losses.add_cut_off(self._forwarding.cut_off())
         for moment in self._attribution.moments:
             probe_outage_s = self.packets.worst_gap_s(True, moment.began, moment.ended or moment.began)
+            mixed_probes = probe_outage_s is not None and bool(moment.mixed_harm or moment.losses.beside)
             for event in moment.events:
-                event.probe_outage_s = self.once_correct(probe_outage_s)
+                event.probe_outage_s = None if mixed_probes else self.once_correct(probe_outage_s)
                 figures = {column: each.of_event(event) for column, each in METRICS.items() if each.of_event}
                 metrics.events.append(
                     EventMetrics(
@@ -260,7 +273,7 @@ class Replay:
                         event.event,
                         event.target,
                         event.applied_s,
-                        moment.why_empty,
+                        _why_empty(moment, mixed_probes),
                         figures=figures,
                     )
                 )

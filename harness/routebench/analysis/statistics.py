@@ -1,7 +1,7 @@
 """Statistics for each cell of a sweep. Invalid and failed runs are counted, and left out of the values."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import comb, isfinite, nan, sqrt
 from typing import Any
@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from routebench.analysis.metrics import NEVER_IS_WORST
-from routebench.analysis.never import trials_with_worst_marked, with_worst_marked
+from routebench.analysis.never import trials_with_worst_marked, with_worst_marked, words_for_empties
+from routebench.record.empties import MIXED, UNFINISHED
 from routebench.record.results import Results
 from routebench.record.statuses import STATUSES, TRUSTED
 
@@ -19,6 +20,7 @@ CONFIDENCE = 0.95
 
 _STATISTICS = ("n", "empty", "median", "median_low", "median_high", "q1", "q3", "min", "max")
 _COLUMNS = (*_STATISTICS, "mean", "mean_low", "mean_high", "never")
+UNKNOWN_COUNTS = {"unfinished": UNFINISHED, "not_attributable": MIXED}  # columns, and the words they count
 
 Values = NDArray[np.float64]
 
@@ -36,6 +38,7 @@ class Sample:
     values: Values
     statuses: dict[str, int]
     runs: tuple[str, ...] = ()  # whose values they are
+    unknown: tuple[str, ...] = ()  # a word for each infinite value that does not mean never
 
 
 def cells(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
@@ -53,9 +56,14 @@ def failure_labels(trials: pd.DataFrame) -> list[str]:
     return [f"{event} {target}" for event, target in zip(trials["event"], trials["target"], strict=True)]
 
 
+def _some(words: list[str], rows: list[int]) -> tuple[str, ...]:
+    return tuple(words[row] for row in rows if words[row])
+
+
 def _samples_of_a_survey(trials: pd.DataFrame, keys: list[str]) -> Iterator[Sample]:
     """A lab's totals say nothing, since they depend on which failures it was given."""
     figures, labels = trials_with_worst_marked(trials), failure_labels(trials)
+    words = words_for_empties(trials)
     run_of, status_of = trials["run"].tolist(), trials["status"].tolist()
     for cell, own in cells(trials.reset_index(drop=True), keys):
         by_label: defaultdict[str, list[int]] = defaultdict(list)
@@ -68,7 +76,8 @@ def _samples_of_a_survey(trials: pd.DataFrame, keys: list[str]) -> Iterator[Samp
             trusted = [row for row in rows if status_of[row] in TRUSTED]
             runs = tuple(run_of[row] for row in trusted)
             yield from (
-                Sample(cell, label, name, each[trusted], statuses, runs) for name, each in figures.items()
+                Sample(cell, label, name, each[trusted], statuses, runs, _some(words[name], trusted))
+                for name, each in figures.items()
             )
 
 
@@ -80,6 +89,7 @@ def samples(results: Results) -> Iterator[Sample]:
 
 def _samples_of_a_sweep(results: Results) -> Iterator[Sample]:
     of_runs, of_events = with_worst_marked(results)
+    words = words_for_empties(results.events)
     row_of = {run: row for row, run in enumerate(results.runs["run"].tolist())}
     event_rows: defaultdict[str, dict[str, int]] = defaultdict(dict)
     labelled = zip(results.events["run"].tolist(), event_labels(results.events), strict=True)
@@ -94,7 +104,10 @@ def _samples_of_a_sweep(results: Results) -> Iterator[Sample]:
         for label in dict.fromkeys(label for run in status_of for label in event_rows[run]):
             rows = {run: event_rows[run][label] for run in trusted if label in event_rows[run]}
             for metric, values in of_events.items():
-                yield Sample(cell, label, metric, values[list(rows.values())], statuses, tuple(rows))
+                own = list(rows.values())
+                yield Sample(
+                    cell, label, metric, values[own], statuses, tuple(rows), _some(words[metric], own)
+                )
 
 
 def _quantile(ranked: Values, share: float) -> float:
@@ -133,11 +146,31 @@ def describe(values: Values, never_is_worst: bool = False) -> dict[str, float]:
     return dict(zip(_COLUMNS, (*row, mean, low, mean + margin, int(np.isinf(ranked).sum())), strict=True))
 
 
+def describe_together(of: Sequence[Sample]) -> dict[str, float]:
+    """What is unknown ranks last too, so the median errs upwards. Its interval allows for any value."""
+    values = np.concatenate([sample.values for sample in of]) if of else np.empty(0)
+    figures, words = describe(values), [word for sample in of for word in sample.unknown]
+    if (mixed := words.count(MIXED)) and isfinite(figures["median"]):
+        ranked = np.sort(values[~np.isnan(values)])
+        figures["median_low"] = median_interval(np.concatenate([np.zeros(mixed), ranked[:-mixed]]))[0]
+    counts = {column: words.count(word) for column, word in UNKNOWN_COUNTS.items()}
+    return figures | counts | {"never": figures["never"] - len(words)}
+
+
 def word_for_never(figures: Mapping[Any, Any], metric: str) -> str:
     """What to show for a figure of `describe` that is NaN."""
-    if not figures.get("never", metric in NEVER_IS_WORST):
-        return "-"
-    return "never" if metric in NEVER_IS_WORST else "never worked"  # "outage: never" would read as the best
+    words = [word for column, word in UNKNOWN_COUNTS.items() if figures.get(column)]
+    if figures.get("never", metric in NEVER_IS_WORST):
+        # "outage: never" would read as the best.
+        words.insert(0, "never" if metric in NEVER_IS_WORST else "never worked")
+    return " or ".join(words) or "-"
+
+
+def empties_in_words(figures: Mapping[Any, Any], of: str = "") -> str:
+    """Such as `1 empty, 2 unfinished`."""
+    counts = {word: figures.get(column, 0) for column, word in UNKNOWN_COUNTS.items()}
+    counts = {"empty": figures["empty"] - sum(counts.values())} | counts
+    return ", ".join(f"{count}{of} {word}" for word, count in counts.items() if count)
 
 
 def summarize(results: Results) -> pd.DataFrame:
@@ -147,8 +180,8 @@ def summarize(results: Results) -> pd.DataFrame:
         dict(zip(keys, sample.cell, strict=True))
         | {"event": sample.event, "metric": sample.metric}
         | sample.statuses
-        | describe(sample.values)
+        | describe_together([sample])
         for sample in samples(results)
         if not np.isnan(sample.values).all() or (sample.metric in NEVER_IS_WORST and not len(sample.values))
     ]
-    return pd.DataFrame(rows, columns=[*keys, "event", "metric", *STATUSES, *_COLUMNS])
+    return pd.DataFrame(rows, columns=[*keys, "event", "metric", *STATUSES, *_COLUMNS, *UNKNOWN_COUNTS])

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from routebench.record.columns import PROTECTION_SHARES
+from routebench.record.empties import kind_of_empty
 from routebench.record.layout import FAILURES_FILE
 from routebench.record.results import Results
 from routebench.record.statuses import TRUSTED
@@ -33,9 +34,9 @@ def _figure(failure: Failure | None, metric: str) -> str:
     if failure is None:
         return ""
     if isnan(failure[metric]):
-        return (
-            "never" if failure["status"] in TRUSTED and metric == "convergence_s" else str(failure["status"])
-        )
+        if failure["status"] in TRUSTED and metric == "convergence_s":
+            return kind_of_empty(failure.get("why_empty"))
+        return str(failure["status"])
     still_growing = isnan(failure["convergence_s"]) and metric.endswith("_s") and failure[metric]
     return "> " * bool(still_growing) + format_value(metric, failure[metric])
 

@@ -6,13 +6,13 @@ A built-in router begins a new period shortly before an event, which leaves its 
 router's timers cannot be reached, so it starts late by a part of its period.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from random import Random
 
 from routebench.model.implementations import BUILTIN
-from routebench.model.plan import Plan, RouterPlan
+from routebench.model.plan import LinkEvent, Plan, RouterPlan
 from routebench.model.protocols import OTHER
 from routerd.sections import read_settings
 
@@ -86,7 +86,35 @@ class Phases:
                         f"repeats sample only {delay:.3g}s of {router.name}'s period of {period:g}s; "
                         f"begin events and traffic at {needed:g}s or later, or write phase: fixed"
                     ]
-        return []
+        return list(islice(self._tied_to_an_event(), 1))
+
+    def _tied_to_an_event(self) -> Iterator[str]:
+        """An interface that regains its carrier starts its hellos afresh, at the same time in every seed."""
+        down: set[int] = set()
+        came_up: dict[int, float] = {}
+        for event in sorted(self._plan.events, key=lambda event: event.at):
+            if not isinstance(event, LinkEvent):
+                continue
+            for link in event.links:
+                if event.action in ("down", "shutdown"):
+                    down.add(link)
+                elif event.action == "up" and link in down:
+                    down.remove(link)
+                    came_up[link] = event.at
+                elif event.action == "blackhole" and link in came_up:
+                    ends = {port.router for port in self._plan.links[link].ports}
+                    routers = (router for router in self._plan.routers if router.name in ends)
+                    if not all(self._is_drawn_again(each, came_up[link], event.at) for each in routers):
+                        yield (
+                            f"{event.target} came up at {came_up[link]:g}s, so its black hole "
+                            f"at {event.at:g}s may meet much the same phase in every repeat, "
+                            "and its interval be too narrow; sweep its time, or give it a scenario of its own"
+                        )
+
+    def _is_drawn_again(self, router: RouterPlan, since: float, until: float) -> bool:
+        between = pairwise(moment for moment in self._moments if since <= moment <= until)
+        needed = PERIODS_BETWEEN_EVENTS * self._periods[router.name]
+        return router.impl == BUILTIN and any(later - earlier >= needed for earlier, later in between)
 
     def routers(self, seed: int) -> tuple[RouterPlan, ...]:
         if seed == AS_STARTED_SEED or not self._moments:

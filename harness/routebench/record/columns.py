@@ -67,6 +67,7 @@ EVENT_METRICS = (
     "probe_outage_s",
     *PAIR_METRICS,
 )
+EVENT_COLUMNS = (*EVENT_KEYS, *EVENT_METRICS, "why_empty")
 
 # A survey's failures.csv: `rank`, the keys, the metrics, the swept keys, the places and `n`.
 FAILURE_KEYS = ("target", "event", "protocol", "impl")

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_KEYS, RUN_RESULTS
+from routebench.record.columns import EVENT_COLUMNS, RUN_KEYS, RUN_RESULTS
 from routebench.record.layout import EVENTS_FILE, RUNS_FILE
 from routebench.record.run import Row, RunRecord, write_whole
 
@@ -42,7 +42,7 @@ class Tables:
         self._runs, self._events = folder / RUNS_FILE, folder / EVENTS_FILE
         own = [key for key in swept if key not in (*RUN_KEYS, *RUN_RESULTS)]
         self._run_columns = (*RUN_KEYS, *own, *RUN_RESULTS)
-        self._event_columns = (*EVENT_KEYS, *EVENT_METRICS)
+        self._event_columns = EVENT_COLUMNS
 
     def write(self, records: Sequence[RunRecord]) -> None:
         events = (event for record in records for event in record.events)

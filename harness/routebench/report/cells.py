@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from routebench.analysis.statistics import word_for_never
+from routebench.analysis.statistics import UNKNOWN_COUNTS, word_for_never
 from routebench.record.results import Results
 from routebench.report.charts import Estimate
 from routebench.report.wording import format_value
@@ -17,6 +17,7 @@ Row = Mapping[Any, Any]  # of the summary
 Cell = tuple[str, ...]
 
 RUNS_FOR_AN_INTERVAL = 6
+_RANKED_LAST = ("never", *UNKNOWN_COUNTS)
 
 
 def varying_keys(results: Results) -> list[str]:
@@ -35,11 +36,15 @@ def cell_label(results: Results, row: Row) -> str:
 
 def ranked_runs(row: Row) -> int:
     """Those with a value, and those that never got there, which rank worst."""
-    return int(row["n"] - row["empty"] + row["never"])
+    return int(row["n"] - row["empty"] + sum(row.get(count, 0) for count in _RANKED_LAST))
 
 
-def in_words(metric: str, value: float) -> str:
-    return word_for_never({"never": 1}, metric) if value == inf else format_value(metric, value)
+def in_words(metric: str, value: float, rows: Iterable[Row] = ()) -> str:
+    """`rows` tell what an infinite value stands for."""
+    if value != inf:
+        return format_value(metric, value)
+    counts = {count: 1 for row in rows for count in _RANKED_LAST if row.get(count)}
+    return word_for_never({"never": not counts} | counts, metric)
 
 
 def estimate(row: Row) -> Estimate:
@@ -47,7 +52,8 @@ def estimate(row: Row) -> Estimate:
     if not ranked_runs(row):
         return Estimate(nan, nan, nan)
     ends = ("median_low", "median_high") if ranked_runs(row) >= RUNS_FOR_AN_INTERVAL else ("min", "max")
-    return Estimate(*(inf if isnan(row[name]) else row[name] for name in ("median", *ends)))
+    median, low, high = (inf if isnan(row[name]) else row[name] for name in ("median", *ends))
+    return Estimate(median, low, high, in_words(row["metric"], median, [row]))
 
 
 def _in_common(labels: list[str]) -> str:

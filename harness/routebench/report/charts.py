@@ -1,7 +1,7 @@
 """The kinds of chart. Each draws itself at any width, with room for every label."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil, cos, inf, isnan, pi, sin
 from typing import Protocol
 
@@ -48,6 +48,7 @@ class Estimate:
     median: float
     low: float
     high: float
+    text: str = field(default="", compare=False)  # the median in words
 
 
 def marker(place: Place, style: Style, radius: float = 3.5) -> Polygon:
@@ -141,14 +142,14 @@ class Bars:
     words: Words
     bars: Sequence[tuple[Style, Estimate]]
 
-    def _text(self, value: float) -> str:
-        return "no value" if isnan(value) else self.words(value)
+    def _text(self, of: Estimate) -> str:
+        return "no value" if isnan(of.median) else of.text or self.words(of.median)
 
     def draw(self, width: float) -> Drawing:
         axis = _axis_for((estimate for _, estimate in self.bars), self.words)
         drawing = titled(self.title, width, axis)
         left, row = _row_labels(drawing, [style.label for style, _ in self.bars])
-        right = width - 16 - max(text_width(self._text(each.median)) for _, each in self.bars)
+        right = width - 16 - max(text_width(self._text(each)) for _, each in self.bars)
         length = right - left - 24 * any(each.high == inf for _, each in self.bars)  # infinity lies beyond
 
         def across(value: float) -> float:
@@ -164,7 +165,7 @@ class Bars:
                 drawing.add(*_arrow((min(across(each.low), right - 20), y), (right, y), INK))
             elif each.high > each.low:
                 drawing.add(Line([(across(each.low), y), (end, y)], INK, 1.5))
-            drawing.add(Label(end + 5, y, self._text(each.median)))
+            drawing.add(Label(end + 5, y, self._text(each)))
             drawing.height += row
         _axis_below(drawing, axis, left, length)
         return drawing

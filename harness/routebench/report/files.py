@@ -25,7 +25,8 @@ _WIDTH, _PHONE_WIDTH = 1020, 358
 
 
 def write_summary(results: Results, summary: pd.DataFrame, name: str = SUMMARY_FILE) -> None:
-    table = summary.drop(columns="never").assign(source=provenance(results), never=summary["never"])
+    table = summary.copy()
+    table.insert(list(table.columns).index("never"), "source", provenance(results))
     rows = table.astype(object).where(table.notna(), None).to_numpy()
     columns = list(table.columns)
     write_whole(

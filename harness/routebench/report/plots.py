@@ -49,7 +49,7 @@ _MOST_BARS = 32
 _LEAST_CHART_WIDTH = 320
 _INTERVALS = (
     "Medians, with the 95% interval (the range, under six runs). "
-    "A dashed arrow has no upper bound: some runs never got there."
+    "A dashed arrow has no upper bound: some runs have no figure."
 )
 
 
@@ -100,7 +100,7 @@ def comparison(summary: pd.DataFrame) -> Plot:
     charts = [
         Bars(
             title,
-            partial(in_words, metric),
+            partial(in_words, metric, rows=rows),
             [(_style(row["protocol"], row["impl"]), estimate(row)) for row in rows],
         )
         for title, metric, rows in _headlines(summary, ("stabilization_s", "outage_s"))
@@ -132,7 +132,7 @@ def against_swept(summary: pd.DataFrame, swept: Sequence[str]) -> Iterator[Plot]
         return [
             Curves(
                 name,
-                partial(in_words, metric),
+                partial(in_words, metric, rows=rows),
                 along,
                 values,
                 numeric[along],

@@ -100,7 +100,7 @@ class Moment:
     def _harm(self) -> str:
         figures = self._figures
         if figures["outage_s"] is None:
-            return "the outage was not measured"
+            return "its outage cannot be told from other losses"
         loops = f", and packets looped for {_time(figures['loop_s'])}" if figures["loop_s"] else ""
         if not figures["outage_s"]:
             which = "judged " if self.header.get("own") else "connected " * bool(figures["pairs_cut_off"])

@@ -8,6 +8,7 @@ from math import inf
 import pandas as pd
 
 from routebench.analysis.evidence import Change, Detection, gather_evidence
+from routebench.record.empties import NEVER, kind_of_empty
 from routebench.record.layout import MANIFEST_FILE, TIMELINE_FILE
 from routebench.record.results import Results
 from routebench.record.run import read_json
@@ -111,10 +112,11 @@ def tell(results: Results, runs: pd.DataFrame) -> Iterator[Story]:
 
 def _harm(event: Figures) -> list[float]:
     """As a survey ranks them, but forwarding that never came right is worst of all."""
-    never = event["convergence_s"] is None and bool(event["outage_s"])
+    wrong = event["convergence_s"] is None and kind_of_empty(event.get("why_empty")) == NEVER
+    never = wrong and event["outage_s"] != 0
     columns = ("pairs_cut_off", "lost_pair_s", "outage_s")
     took = inf if event["convergence_s"] is None else event["convergence_s"]
-    return [never, *(event[column] or 0 for column in columns), took]
+    return [never, *(inf if event[column] is None else event[column] for column in columns), took]
 
 
 def _tell_in_order(results: Results, moments: Sequence[tuple[str, float]]) -> list[Story]:

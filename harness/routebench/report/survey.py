@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isnan, log10
 
+from routebench.record.empties import NEVER, kind_of_empty
 from routebench.record.layout import TIMELINE_FILE
 from routebench.record.reader import Record, read_timeline
 from routebench.record.results import Results
@@ -58,7 +59,9 @@ class _Harm:
 
     def of(self, failure: Row) -> int:
         if failure["status"] == "unsettled":
-            return self.classes.index(_NEVER)
+            return self.classes.index(
+                _NEVER if kind_of_empty(failure.get("why_empty")) == NEVER else _UNKNOWN
+            )
         if failure["pairs_cut_off"] > 0:
             return self.classes.index(_CUTS_OFF)
         if isnan(lost := failure["lost_pair_s"]):
@@ -119,7 +122,7 @@ def _plot(results: Results, failures: Sequence[Row]) -> Plot | None:
 def _figure(failure: Row, column: str) -> Figure:
     value = failure[column]
     if column == "convergence_s" and isnan(value) and failure["status"] == "unsettled":
-        value = inf
+        return Figure(inf, kind_of_empty(failure.get("why_empty")))
     return Figure(value, in_words(column, value))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from routebench.analysis.metrics import TITLES
 from routebench.analysis.published import Published
+from routebench.analysis.statistics import empties_in_words
 from routebench.record.statuses import STATUSES
 from routebench.report.cells import RUNS_FOR_AN_INTERVAL, Row, estimate, in_words, ranked_runs
 from routebench.report.wording import format_statuses
@@ -57,12 +58,16 @@ def _figure(row: Row | None) -> Figure:
     if row is None or not ranked_runs(row):
         return Figure(nan, "-")
     found = estimate(row)
-    median, low, high = (in_words(row["metric"], each) for each in (found.median, found.low, found.high))
+    median, low, high = (
+        in_words(row["metric"], each, [row]) for each in (found.median, found.low, found.high)
+    )
     small = []
     if low != high:
         small.append(f"[{low}, {high}]" if ranked_runs(row) >= RUNS_FOR_AN_INTERVAL else f"{low} to {high}")
     if row["empty"] and row["n"] > 1:
-        small.append(f"{row['empty']} of {row['n']} empty")
+        small.append(empties_in_words(row, f" of {row['n']}"))
+    if row.get("not_attributable") and found.median < inf:
+        median = f"at most {median}"
     return Figure(found.median, median, "; ".join(small))
 
 

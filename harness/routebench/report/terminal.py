@@ -12,7 +12,14 @@ from rich.text import Text
 
 from routebench.analysis.compare import Comparison, Sensitivity
 from routebench.analysis.metrics import METRICS
-from routebench.analysis.statistics import Sample, describe, samples, word_for_never
+from routebench.analysis.statistics import (
+    Sample,
+    describe,
+    describe_together,
+    empties_in_words,
+    samples,
+    word_for_never,
+)
 from routebench.record.results import Results
 from routebench.report.cells import Cell, event_columns
 from routebench.report.wording import format_statuses, format_value, provenance
@@ -35,11 +42,12 @@ def print_table(console: Console, headings: Sequence[str], rows: Iterable[Sequen
 
 
 def _median(metric: str, of: Sequence[Sample]) -> str:
-    values = np.concatenate([sample.values for sample in of]) if of else np.empty(0)
-    figures = describe(values)
+    figures = describe_together(of)
     median = figures["median"]
     text = word_for_never(figures, metric) if np.isnan(median) else format_value(metric, median)
-    return f"{text} ({figures['empty']} empty)" if 0 < figures["empty"] < len(values) else text
+    if figures["not_attributable"] and not np.isnan(median):
+        text = f"at most {text}"
+    return f"{text} ({empties_in_words(figures)})" if 0 < figures["empty"] < figures["n"] else text
 
 
 def _headings(cells: Collection[dict[str, Sample]]) -> dict[str, str]:
@@ -149,10 +157,6 @@ def print_router(console: Console, results: Results, summary: pd.DataFrame) -> N
     print_table(console, [*keys, *summary["metric"].unique()], rows, len(keys))
 
 
-def _compared(metric: str, value: float) -> str:
-    return word_for_never({"never": 1}, metric) if np.isinf(value) else format_value(metric, value)
-
-
 def _sensitivity_rows(sensitivities: Sequence[Sensitivity]) -> Iterable[list[str]]:
     by_metric: defaultdict[str, list[float]] = defaultdict(list)
     for each in sensitivities:
@@ -167,7 +171,10 @@ def _sensitivity_rows(sensitivities: Sequence[Sensitivity]) -> Iterable[list[str
 def print_comparison(console: Console, comparison: Comparison) -> None:
     rows = [
         [change.verdict, change.cell, change.what, change.basis]
-        + [_compared(change.what.split(",")[0], value) for value in (change.old, change.new)]
+        + [
+            word if np.isinf(value) else format_value(change.what.split(",")[0], value)
+            for value, word in zip((change.old, change.new), change.words, strict=True)
+        ]
         for change in comparison.changes
     ]
     if rows:

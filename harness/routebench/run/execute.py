@@ -16,7 +16,7 @@ from routebench.backends.base import load_backend
 from routebench.errors import RoutebenchError
 from routebench.model.clocks import clock_of
 from routebench.model.plan import Plan
-from routebench.record.columns import EVENT_KEYS, EVENT_METRICS, RUN_RESULTS
+from routebench.record.columns import EVENT_COLUMNS, RUN_RESULTS
 from routebench.record.layout import MANIFEST_FILE, ROUTES_FILE, TIMELINE_FILE
 from routebench.record.outcome import Outcome
 from routebench.record.run import RESULTS_FORMAT, Row, RunRecord, write_json
@@ -97,7 +97,7 @@ def _record(plan: Plan, folder: Path, metrics: RunMetrics, costs: Row) -> RunRec
     row |= {key: value for key, value in plan.swept.items() if key not in row}
     row |= {column: _rounded(known.get(column)) for column in RUN_RESULTS}
     events = [
-        {column: _rounded(event.get(column)) for column in (*EVENT_KEYS, *EVENT_METRICS)}
+        {column: _rounded(event.get(column)) for column in EVENT_COLUMNS}
         for event in (vars(event) | event.figures | {"run": folder.name} for event in metrics.events)
     ]
     record = RunRecord(folder, row, events)

@@ -33,6 +33,7 @@ def _trial(lab: Lab, record: RunRecord, at: float, status: str, reason: str, fig
         **plan.swept,
         **{column: record.row[column] for column in ("run", "protocol", "impl", "seed")},
         **{column: figures.get(column) for column in EVENT_METRICS},
+        "why_empty": figures.get("why_empty"),
         "at_s": at,
         "target": target.name,
         "event": lab.failures[at].way,
@@ -97,10 +98,9 @@ class _Survey:
             protection = protection_at(timeline, lab.plan, links)
             for at, failure in lab.failures.items():
                 began_well = _worked_in_time(lab, record) and first in sound and at in sound
-                if began_well and figures[at]["convergence_s"] is not None:
-                    yield _trial(lab, record, at, "ok", _not_judged(record), figures[at]) | protection.get(
-                        at, {}
-                    )
+                if began_well and None not in (figures[at]["convergence_s"], figures[at]["outage_s"]):
+                    trial = _trial(lab, record, at, "ok", _not_judged(record), figures[at])
+                    yield trial | protection.get(at, {})
                 elif not lab.patient:
                     yield alone(failure, patient=began_well or at == first)
                 elif began_well:

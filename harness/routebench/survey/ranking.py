@@ -40,6 +40,15 @@ def write_tables(folder: Path, trials: Sequence[Row], swept: Sequence[str]) -> N
     worst_first = sorted(map(_failure, by_failure.values()), key=_harm, reverse=True)
     failures = (failure | {"rank": rank} for rank, failure in enumerate(worst_first, 1))
     protection = PROTECTION if any("protected" in trial for trial in trials) else ()
-    columns = ("rank", *FAILURE_KEYS, *FAILURE_METRICS, *swept, *FAILURE_PLACES, "n", *protection)
-    write_whole(folder / TRIALS_FILE, csv_text((*TRIAL_COLUMNS, *swept, *protection), trials))
+    columns = (
+        "rank",
+        *FAILURE_KEYS,
+        *FAILURE_METRICS,
+        *swept,
+        *FAILURE_PLACES,
+        "n",
+        *protection,
+        "why_empty",
+    )
+    write_whole(folder / TRIALS_FILE, csv_text((*TRIAL_COLUMNS, *swept, *protection, "why_empty"), trials))
     write_whole(folder / FAILURES_FILE, csv_text(columns, failures))

@@ -144,3 +144,12 @@ def test_bad_input_builds_nothing(tmp_path, options, words):
     with pytest.raises(routebench.InputError, match=words):
         survey(tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_lab_that_had_not_finished_starting_is_given_longer(tmp_path, monkeypatch):
+    options = {"scenario": "line2", "fail": "links", "do": "down"}
+    [usual] = survey(tmp_path / "usual", **options).failures["at_s"]
+    monkeypatch.setattr("routebench.survey.conduct.BEGAN_TOO_SOON", "")  # every lab's warnings hold this
+    results = survey(tmp_path / "again", **options)
+    [(status, at_s)] = results.failures[["status", "at_s"]].to_numpy()
+    assert (status, len(results.runs)) == ("ok", 2) and at_s > usual

@@ -78,7 +78,11 @@ def print_survey(console: Console, results: Results) -> None:
     by_target: defaultdict[tuple[str, str], dict[str, Failure]] = defaultdict(dict)
     for failure in failures:
         by_target[failure["target"], failure["event"]][cell_of(failure)] = failure
-    worst = list(by_target.items())[:_MOST_FAILURES]
+    # Each cell's worst are chosen in turn, or the slowest protocol would choose them all.
+    places = results.failures.groupby(results.cell_keys, dropna=False).cumcount().tolist()
+    in_turn = (failures[at] for at in sorted(range(len(failures)), key=places.__getitem__))
+    chosen = list(dict.fromkeys((each["target"], each["event"]) for each in in_turn))[:_MOST_FAILURES]
+    worst = [(name, of) for name, of in by_target.items() if name in chosen]
     first = results.runs.iloc[0]
     fixed = " ".join(first[key] for key in ("protocol", "impl") if key not in varying)
     medians = "; medians" if results.runs["seed"].nunique() > 1 else ""

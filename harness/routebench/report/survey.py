@@ -151,7 +151,7 @@ def read_survey(results: Results) -> Survey | None:
     cells = _by_cell(results, failures)
     # Ranked together, the slowest protocol would fill the list.
     worst = [
-        failure | {"rank": rank}
+        {**failure, "rank": rank}
         for title in sorted(cells)[:_MOST_NETWORKS]
         for rank, failure in enumerate(cells[title][:_WORST_SHOWN], 1)
     ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from routebench.analysis.expectations import missed_by_trials, missed_expectations
+from routebench.analysis.settling import BEGAN_TOO_SOON
 from routebench.model.plan import Plan
 from routebench.model.scenario import Scenario
 from routebench.record.columns import EVENT_METRICS
@@ -96,8 +97,10 @@ class _Survey:
             figures = {event["at_s"]: event for event in reversed(record.events)}
             links = {at: each.target.links for at, each in lab.failures.items() if not each.target.routers}
             protection = protection_at(timeline, lab.plan, links)
+            # A lab as written may work by halves for longer than its files show.
+            too_soon = not lab.patient and BEGAN_TOO_SOON in (record.row["warnings"] or "")
             for at, failure in lab.failures.items():
-                began_well = _worked_in_time(lab, record) and first in sound and at in sound
+                began_well = _worked_in_time(lab, record) and first in sound and at in sound and not too_soon
                 if began_well and None not in (figures[at]["convergence_s"], figures[at]["outage_s"]):
                     trial = _trial(lab, record, at, "ok", _not_judged(record), figures[at])
                     yield trial | protection.get(at, {})

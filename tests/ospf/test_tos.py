@@ -53,7 +53,6 @@ def test_a_black_hole_stops_only_the_packets_whose_path_it_is_on(tmp_path, backe
     events = "[{at: 10s, link: [E, B], do: blackhole}, {at: 16s, link: [E, B], do: up}"
     events += ", {at: 26s, link: [A, B], do: blackhole}]"
     overrides = [f"events={events}", *normal_costs, *(["clock=virtual"] if backend != "sim" else [])]
-    overrides += ["probes.0.interval=400ms", "probes.1.interval=400ms"]  # so that none overtakes another
     plans = plan_runs(load_scenario("types-of-service", overrides), backend=backend)
     [record] = run_sweep(plans, tmp_path / "out", jobs=1).records
     assert record.row["status"] == "ok", record.row["reason"]

@@ -22,8 +22,10 @@ class Probe:
         self.flow = flow
         self.finished = 0  # packets that arrived or were lost: those in flight at the end are neither
         self.delivered = 0
-        self._expected = 0
-        self._highest_lost = -1
+        # Gaps are found in the order of sending, since a packet may overtake another on a quicker path.
+        self._oldest = 0  # of those in flight
+        self._ahead: dict[int, bool] = {}  # whether each arrived, of those that finished before it
+        self._first_lost: int | None = None  # of the gap that is open
         simulation.agenda.at(flow.start, self._send, 0)
 
     def _sent_at(self, sequence: int) -> float:
@@ -74,19 +76,31 @@ class Probe:
         self._forward(peer.node, sequence, hops_left, journey)
 
     def _lose(self, sequence: int) -> None:
-        self.finished += 1
-        self._highest_lost = max(self._highest_lost, sequence)
+        self._finish(sequence, arrived=False)
 
     def _deliver(self, sequence: int) -> None:
-        self.finished += 1
         self.delivered += 1
-        if sequence > self._expected:
-            self._record_gap(self._sent_at(sequence))
-        self._expected = max(self._expected, sequence + 1)
+        self._finish(sequence, arrived=True)
+
+    def _finish(self, sequence: int, arrived: bool) -> None:
+        self.finished += 1
+        self._ahead[sequence] = arrived
+        while self._oldest in self._ahead:
+            self._follow_gap(self._oldest)
+            self._oldest += 1
+
+    def _follow_gap(self, sequence: int) -> None:
+        if self._ahead.pop(sequence):
+            self._close_gap(self._sent_at(sequence))
+        elif self._first_lost is None:
+            self._first_lost = sequence
 
     def end_gap(self, end: float) -> None:
-        if self._highest_lost >= self._expected:
-            self._record_gap(end)
+        for sequence in sorted(self._ahead):
+            self._follow_gap(sequence)
+        self._close_gap(end)
 
-    def _record_gap(self, end: float) -> None:
-        self._simulation.timeline.gap(self._simulation.now, self.flow.id, self._sent_at(self._expected), end)
+    def _close_gap(self, end: float) -> None:
+        if self._first_lost is not None:
+            start, self._first_lost = self._sent_at(self._first_lost), None
+            self._simulation.timeline.gap(self._simulation.now, self.flow.id, start, end)

@@ -183,6 +183,9 @@ class Simulation:
         node = wire.node
         if wire.state != "up" or node.failed:
             return
+        for peer in wire.peers:
+            if peer.node.failed and peer.has_lost_its_queue and peer is wire.peer_at(packet.source):
+                return
         if packet.ridden or is_multicast(packet.destination) or packet.destination in node.addresses:
             node.receive(packet, more_waiting)
         elif packet.hop_limit > 1:

@@ -18,11 +18,6 @@ if TYPE_CHECKING:
     from routebench.backends.sim.simulation import Simulation
 
 
-def _passes(wire: Wire, peer: Wire) -> bool:
-    """What waits in a router's queue is lost when it fails."""
-    return wire.reaches(peer) and not wire.node.failed
-
-
 class Stretch:
     """One direction of one."""
 
@@ -52,7 +47,7 @@ class Stretch:
 
         def reach(number: int) -> None:
             wire, peer = self._hops[number]
-            if _passes(wire, peer):
+            if wire.reaches(peer):
                 arrive() if number + 1 == len(self._hops) else cross(number + 1)
             elif lose:
                 lose()
@@ -71,18 +66,18 @@ class Stretch:
         for wire, peer in self._hops:
             if wire.has_carrier:
                 yield wire, peer
-            if not _passes(wire, peer):
+            if not wire.reaches(peer):
                 return
 
     @property
     def is_whole(self) -> bool:
-        return all(_passes(wire, peer) for wire, peer in self._hops)
+        return all(wire.reaches(peer) for wire, peer in self._hops)
 
     def follow_faults(self) -> None:
         """Data that is queued beyond a break still arrives, and keeps the neighbour alive that long."""
         now, beyond = self._agenda.now, 0.0
         for wire, peer in reversed(self._hops):
-            if not _passes(wire, peer):
+            if not wire.reaches(peer):
                 self._drained_at = min(self._drained_at, now + beyond)
                 return
             beyond += wire.bottleneck.data_delay(now) + wire.egress.delay

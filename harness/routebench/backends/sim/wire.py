@@ -51,7 +51,13 @@ class Wire:
         return None
 
     def reaches(self, peer: Wire) -> bool:
-        return self.state == peer.state == "up" and not self.muted and not peer.node.failed
+        is_open = self.state == peer.state == "up" and not self.muted
+        return is_open and not peer.node.failed and not self.has_lost_its_queue
+
+    @property
+    def has_lost_its_queue(self) -> bool:
+        """A router's queue fails with it. What it had sent into a stretch waits in other routers."""
+        return self.node.failed and not self.stretch
 
     def fits(self, ip_size: int, peer: Wire) -> bool:
         """Of data, which nobody fragments."""

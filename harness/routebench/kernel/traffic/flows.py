@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from itertools import count
+from math import inf
 from typing import Any, NamedTuple
 
 from routebench.kernel.clock import Clock
@@ -55,8 +56,11 @@ class Traffic:
         self._pauses: defaultdict[int, deque[tuple[float, float]]] = defaultdict(
             partial(deque, maxlen=_PAUSES_KEPT)
         )
+        self._last_growth: dict[int, tuple[int, float]] = {}  # by flow: its arrivals, and when first seen
         self._edges: list[float] = []  # of the probes' gaps
         self._silences = receiver.Silences(plan, self._pacing)
+        # How long a packet that others have overtaken is waited for, in scenario seconds.
+        self._overtaken_s = min(self._pacing.longest_transit(), _LONGEST_DRAIN_S * plan.speedup)
         self._sinks = self._open_sinks()
         sockets = [sink.socket for sink in self._sinks.values()]
         self._receiver = self._child("receiver", partial(receiver.run, sockets, self._silences), sockets)
@@ -148,8 +152,8 @@ class Traffic:
     def _delivered(self) -> list[int]:
         return [self._sinks[flow.target].delivered(flow) for flow in self._plan.flows]
 
-    def _ask_receiver(self) -> receiver.Arrivals:
-        arrivals: receiver.Arrivals = self._receiver.ask()
+    def _ask_receiver(self, ended_by: float) -> receiver.Arrivals:
+        arrivals: receiver.Arrivals = self._receiver.ask(ended_by)
         self._health.measure_amount("receiver_overflows", arrivals.overflows)
         return arrivals
 
@@ -159,9 +163,16 @@ class Traffic:
         paused = sum(max(0.0, min(end, until) - max(start, since)) for since, until in pauses)
         return paused > 0 and end - start - paused <= self._silences.shortest[flow]
 
+    def _has_dried_up(self, flow: Flow, delivered: int, t: float) -> bool:
+        """Packets that only wait in a long queue keep coming out of it."""
+        count, seen_at = self._last_growth.get(flow.id, (0, t))
+        return delivered == count and t - seen_at > self._pacing.shortest_gap(flow)
+
     def _write(self, t: float, delivered: list[int], gaps: list[receiver.Gap]) -> None:
         for flow, arrived in enumerate(delivered):
             self._timeline.flow(t, flow, self._tallies[flow].sent, arrived)
+            if arrived > self._last_growth.get(flow, (0, t))[0]:
+                self._last_growth[flow] = arrived, t
         for flow, start, end in gaps:
             if self._is_senders_own(flow, start, end):
                 continue
@@ -170,7 +181,7 @@ class Traffic:
                 self._edges += (self._clock.real(start), self._clock.real(end))
 
     def sample(self) -> None:
-        delivered, arrivals = self._delivered(), self._ask_receiver()
+        delivered, arrivals = self._delivered(), self._ask_receiver(self._clock.now() - self._overtaken_s)
         self._ask_senders("report")
         self._write(min(self._clock.now(), self._plan.duration), delivered, arrivals.gaps)
 
@@ -184,13 +195,14 @@ class Traffic:
         deadline = time.monotonic() + min(transit_s, _LONGEST_DRAIN_S) + _LEAST_DRAIN_S
         while (delivered := self._delivered()) != sent and time.monotonic() < deadline:
             time.sleep(SAMPLE_S)
-        arrivals = self._ask_receiver()
+        arrivals = self._ask_receiver(inf)
         in_flight = max(transit_s - _LONGEST_DRAIN_S, 0.0) * self._plan.speedup
         for flow in self._plan.flows:
             since, end = arrivals.silent_since[flow.id], min(flow.stop, t)
+            allowed = 0.0 if self._has_dried_up(flow, delivered[flow.id], t) else in_flight
             if (
                 delivered[flow.id] < sent[flow.id]
-                and end - since > self._silences.shortest[flow.id] + in_flight
+                and end - since > self._silences.shortest[flow.id] + allowed
             ):
                 arrivals.gaps.append((flow.id, since, end))
         self._write(t, delivered, [gap for gap in arrivals.gaps if gap[1] < t])

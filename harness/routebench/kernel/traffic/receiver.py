@@ -3,8 +3,10 @@
 import select
 import socket
 import struct
+from bisect import bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
+from operator import itemgetter
 from time import monotonic
 from typing import NamedTuple
 
@@ -25,7 +27,7 @@ Gap = tuple[int, float, float]  # flow; from and to, in scenario seconds
 
 
 class Arrivals(NamedTuple):
-    gaps: list[Gap]  # those that have ended since the last answer
+    gaps: list[Gap]  # those that have become certain since the last answer
     silent_since: dict[int, float]  # by flow: when the packet after the latest to arrive was due
     overflows: int
 
@@ -66,12 +68,27 @@ class Silences:
             flow.interval / 2 if flow.probe else pacing.shortest_gap(flow) for flow in plan.flows
         ]
         self.since = {flow.id: flow.start for flow in plan.flows}
-        self.gaps: list[Gap] = []
+        self._gaps: dict[int, list[Gap]] = {flow.id: [] for flow in plan.flows}
 
     def arrive(self, flow: int, due: float) -> None:
+        gaps, next_due = self._gaps[flow], due + self._flows[flow].interval
         if due - self.since[flow] > self.shortest[flow]:
-            self.gaps.append((flow, self.since[flow], due))
-        self.since[flow] = max(self.since[flow], due + self._flows[flow].interval)
+            gaps.append((flow, self.since[flow], due))
+        elif gaps and due < gaps[-1][2]:  # it was overtaken, by packets on a quicker path
+            at = bisect_right(gaps, due, key=itemgetter(2))
+            _, start, end = gaps[at]
+            parts = (flow, start, due), (flow, max(start, next_due), end)
+            gaps[at : at + 1] = [part for part in parts if part[2] - part[1] > self.shortest[flow]]
+        self.since[flow] = max(self.since[flow], next_due)
+
+    def take_gaps(self, ended_by: float) -> list[Gap]:
+        """Later ones are kept, for the packets in them may still arrive."""
+        taken: list[Gap] = []
+        for gaps in self._gaps.values():
+            count = bisect_right(gaps, ended_by, key=itemgetter(2))
+            taken += gaps[:count]
+            del gaps[:count]
+        return taken
 
 
 def _drain(sock: socket.socket, silences: Silences, clock: Clock) -> None:
@@ -85,7 +102,7 @@ def _drain(sock: socket.socket, silences: Silences, clock: Clock) -> None:
 
 
 def run(sockets: Sequence[socket.socket], silences: Silences, lab: Pipe) -> None:
-    """Answers each word of the lab with `Arrivals`. The first word is the clock."""
+    """Answers each word of the lab with `Arrivals`. The first is the clock, the others for `take_gaps`."""
     clock = lab.receive()
     lab.send(None)
     while True:
@@ -93,7 +110,6 @@ def run(sockets: Sequence[socket.socket], silences: Silences, lab: Pipe) -> None
         for sock in sockets:
             _drain(sock, silences, clock)
         if asked:
-            lab.receive()
+            gaps = silences.take_gaps(lab.receive())
             figures = (sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _DROPS.size) for sock in sockets)
-            lab.send(Arrivals(silences.gaps, silences.since, sum(_DROPS.unpack(f)[0] for f in figures)))
-            silences.gaps = []
+            lab.send(Arrivals(gaps, silences.since, sum(_DROPS.unpack(f)[0] for f in figures)))

@@ -5,6 +5,7 @@ files.py     writes summary.csv, the plots and the page
 page.py      report.html, from templates/
   tables.py    its tables
   survey.py    the top of a survey's page
+  protection.py  a survey's table of what the repairs protect
 stories.py   each event in words; sentences.py words one
 cells.py     the summary as tables and plots show it
 plots.py     which figures go into which charts

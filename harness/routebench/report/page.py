@@ -16,6 +16,7 @@ from routebench.record.run import read_json
 from routebench.report import tables
 from routebench.report.cells import line_label, varying_keys
 from routebench.report.plots import STATE_COLOURS
+from routebench.report.protection import protection_table
 from routebench.report.stories import headline_stories
 from routebench.report.survey import Survey
 from routebench.report.wording import provenance
@@ -96,6 +97,7 @@ def render(
         provenance=provenance(results),
         shortfall=results.shortfall,
         survey=survey,
+        protection=protection_table(results),
         stories=stories,
         moments=moments,
         repeated=runs["seed"].nunique() > 1,

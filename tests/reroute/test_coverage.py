@@ -14,7 +14,7 @@ from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
 from routebench.record.reader import read_timeline
 from routerd.core.messages import Selector
-from tests.reroute.labs import DIRECTED, TUNNEL, UTURN, scenario
+from tests.reroute.labs import DIRECTED, TUNNEL, UTURN, scenario, topology
 from tests.simulation import simulate
 from tests.support import seeds
 
@@ -231,3 +231,14 @@ def test_no_repair_loops_among_areas_and_externals(seed):
         judge.apply(record)
         tunnels += record["kind"] == "route" and any(link is None and far for link, far in record["via"])
     assert tunnels and not moments
+
+
+def test_no_tunnel_ends_at_a_router_that_asks_for_no_transit_traffic():
+    """RFC 7490 5.4. Only C is in both S's extended P-space and E's Q-space."""
+    network = topology("S-E E-D D-C C-B B-A A-S")
+    sim = settled(network, "tunnel")
+    assert tunnel_to(sim, "C") in str(repair_of(sim, "S", "E")["alternates"])
+    for link in network["links"][2:4]:
+        link["cost"] = {end: 65535 if end == "C" else 1 for end in link["ends"]}
+    sim = settled(network, "tunnel")
+    assert tunnel_to(sim, "C") not in str(sim.show("S", "alternates"))

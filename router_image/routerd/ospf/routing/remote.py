@@ -137,6 +137,8 @@ class Map:
         exits, routers = [(router, 0)], [first.router for first in failed]
         if not ways or not all(self.avoids(way.router, exits, _lans(failed)) for way in ways):
             return None
+        if all(cost == COSTED_OUT for cost in self._outgoing.get(router, NO_EDGES).values()):
+            return None  # RFC 7490 5.4: it asks to carry no transit traffic
         cost = max(way.cost + self.distance(way.router, exits) for way in ways)
         return Endpoint(router, loopback, cost, all(self.avoids(way.router, exits, routers) for way in ways))
 

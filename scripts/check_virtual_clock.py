@@ -74,7 +74,7 @@ def _mean_and_margin(values: "pd.Series[float]") -> tuple[float, float]:
 
 
 def loss(folder: Path) -> Verdicts:
-    scenario = {"topology": "line2", "protocol": ["rip", "ospf"], "impl": ["builtin", "frr"]}
+    scenario: dict[str, Any] = {"topology": "line2", "protocol": ["rip", "ospf"], "impl": ["builtin", "frr"]}
     scenario |= {"duration": "1200s", "link_defaults": {"network": "broadcast", "loss": "40%"}}
     repeat = _FEWEST_RUNS + _SPARE_RUNS
     real = _run(scenario, folder / "loss-real", repeat=repeat, jobs=4 * repeat).runs

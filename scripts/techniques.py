@@ -50,7 +50,7 @@ METHODS = {
     "dead-router": Method("fail", "route_changes", jobs=4, speedup=2),
     "small-change": Method("set", jobs=1),
     "prefix-change": Method("down", jobs=1),
-    "large-change": Method("down", jobs=1),
+    "large-change": Method("down", "lost_pair_s", jobs=1),
     "alternate": Method("down", "probe_outage_s"),
     "multipath": Method("start", "late_loss_pct", jobs=1),
     "u-turn": Method("down", "probe_outage_s", jobs=1),
@@ -72,6 +72,7 @@ ALSO = {
     "route_changes": "route changes",
     "timer_lateness_s": "latest timer",
     "probe_outage_s": "probe outage",
+    "lost_pair_s": "pair-seconds lost",
     "late_loss_pct": "data lost in the second half",
 }
 
@@ -152,6 +153,7 @@ def _figures(record: RunRecord, method: Method) -> dict[str, float | None]:
         "route_changes": counts["route_changes"],
         "timer_lateness_s": lateness.get("worst"),
         "probe_outage_s": row["probe_outage_s"],
+        "lost_pair_s": row["lost_pair_s"],
         "late_loss_pct": loss_pct_since(record, row["duration_s"] / 2),
         "routes": counts["routes"],
     }
@@ -174,7 +176,7 @@ def measure(
     table = pd.DataFrame(rows)
     table = table.reindex(columns=list(dict.fromkeys([*table, *figures])))
     table[figures] = table[figures].astype(float)
-    # Forwarding is judged by loopbacks, so a flood of externals that never completes would pass for quick.
+    # A run that ends with fewer routes than its fellows has not done the same work.
     table.loc[table["routes"] < table["routes"].max(), "convergence_s"] = nan
     return table, records
 

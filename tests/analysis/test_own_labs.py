@@ -61,6 +61,9 @@ def test_bgp_may_leave_a_spine_without_a_route(tmp_path):
     assert metrics.status == "ok" and "c was left with no route to" in metrics.warnings[1]
     script.link(60, "bc", "up")
     assert script.measure().status == "unsettled"  # the fault is over, so the pair counts again
+    script.route(68, "c", "10.0.2.0/24", "b")
+    repair = script.measure().events[1]
+    assert (repair.convergence_s, repair.outage_s, repair.lost_pair_s) == (8, 0, 0)  # it lost nothing
 
 
 @pytest.mark.parametrize(("router", "spines"), [("c", []), ("a", ["c"])])

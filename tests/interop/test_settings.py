@@ -2,6 +2,7 @@
 
 import pytest
 
+import routebench
 from routebench.errors import InputError
 from routebench.model.planner import plan_runs
 from routebench.model.scenario import load_scenario
@@ -92,12 +93,17 @@ def test_what_is_not_honoured_is_recorded(impl, scenario, setting, instead, tmp_
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize(("at", "warned"), [("50s", False), ("51s", True)])
-def test_a_run_that_ends_before_bird_can_finish_warns(at, warned, tmp_path):
+@pytest.mark.parametrize(("at", "finished"), [("40s", True), ("59.5s", False)])
+def test_a_run_that_ends_before_bird_can_finish_has_no_convergence(at, finished, tmp_path):
     require_command("bird")
-    plan = plan_of("bird", events=[{"at": at, "link": ["r1", "r2"], "do": "down"}])
-    warnings = load_driver("bird").open_fleet(plan, tmp_path).warnings
-    assert any(f"the event at {at}" in warning for warning in warnings) == warned
+    events = [
+        {"at": "20s", "link": ["r1", "r2"], "do": "down"},
+        {"at": at, "link": ["r1", "r2"], "do": "up"},
+    ]
+    scenario = {"topology": "ring4", "profile": "fast", "duration": "60s", "events": events}
+    results = routebench.run_scenario(scenario, impl="bird", clock="virtual", out=tmp_path)
+    assert list(results.events["convergence_s"].notna()) == [True, finished]
+    assert results.events["why_empty"].iloc[1].startswith("unfinished") != finished
 
 
 def test_a_router_that_honours_everything_gives_no_warning(tmp_path):

@@ -65,7 +65,7 @@ class Network:
             return end.updated(record) != end
         if kind == "router":
             return bool(self.state[record["router"]] != record["state"])
-        return kind == "externals" and record["announced"] == (record["router"] in self.withdrawn)
+        return bool(kind == "externals" and record["announced"] == (record["router"] in self.withdrawn))
 
     def apply(self, record: Record) -> None:
         kind = record["kind"]

@@ -36,21 +36,38 @@ def _refused_now(forwarding: Forwarding, spines: set[str]) -> dict[int, int]:
     return lost if lost and _is_damaged(forwarding) else {}
 
 
+def _all_deliver(forwarding: Forwarding, pairs: dict[int, int]) -> bool:
+    lost = forwarding.lost()
+    return not any(sources & lost.get(number, 0) for number, sources in pairs.items())
+
+
 def refused_by_policy(header: Record, records: Iterable[Record]) -> Iterator[tuple[float, dict[int, int]]]:
-    """For each moment of an event, the pairs that are so left by the next one, or by the end."""
+    """From each of these times on, the pairs that are not judged.
+
+    They are those that an event has so left by the next one, or by the end. Where that next event brings
+    them back, it did not lose them, so they count again only from when they deliver.
+    """
     forwarding, spines = Forwarding(header), set(header["spines"])
     silence_s = min(header["quiet_window"], _LEAST_SILENCE_S)
     began, last_change = None, 0.0
+    earlier: dict[int, int] = {}  # those of the event before
+    returned_at: float | None = None
     for record in records:
         t, ending = min(record["t"], header["duration"]), record["kind"] == "end"
         if began is not None and (ending or record["kind"] == "event"):
-            yield began, _refused_now(forwarding, spines) if t - last_change >= silence_s else {}
+            refused = _refused_now(forwarding, spines) if t - last_change >= silence_s else {}
+            if returned_at is not None:
+                yield began, {each: earlier.get(each, 0) | refused.get(each, 0) for each in earlier | refused}
+            yield began if returned_at is None else returned_at, refused
+            earlier, returned_at = refused if t - began >= silence_s else earlier, None
         if ending:
             return
         if record["kind"] == "event":
             began = last_change = t
         elif record["kind"] in ("route", *CHANGES) and t < header["duration"] and forwarding.apply(record):
             last_change = t
+            if earlier and returned_at is None and _all_deliver(forwarding, earlier):
+                returned_at = t
 
 
 def policy_warning(header: Record, forwarding: Forwarding) -> str | None:

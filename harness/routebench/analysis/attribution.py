@@ -157,7 +157,7 @@ class Attribution:
     def route(self, now: float, record: Record) -> None:
         if side := self._chance.route(record):
             # This route need not be the first that the flap changed.
-            last = self.owner and self.owner.last_change
+            last = self.owner.last_change if self.owner else None
             self._flap(now, side, may_have_begun=last is not None and now - last < _SPREAD_OF_A_FLAP_S)
 
     def route_changed(self, now: float, record: Record) -> None:

@@ -82,7 +82,7 @@ class _Side:
         self.trusted = {cell for cell, runs in self.runs.items() if runs["status"].isin(TRUSTED).any()}
         for cell in self.trusted if results.trials is None else ():
             like, runs = self.samples[cell, "", "outage_s"], self.runs[cell]
-            unsettled = (runs["status"][runs["status"].isin(TRUSTED)] == "unsettled").to_numpy(float)
+            unsettled = np.array(runs["status"][runs["status"].isin(TRUSTED)] == "unsettled", np.float64)
             self.samples[cell, "", _UNSETTLED] = replace(like, metric=_UNSETTLED, values=unsettled)
         seeds = results.runs.get("seed", results.runs["run"])
         self._seed_of = dict(zip(results.runs["run"], seeds.factorize()[0], strict=True))

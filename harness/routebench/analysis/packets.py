@@ -151,7 +151,8 @@ class Packets:
         described, stop = flow.described, min(flow.described["stop"], end)
         excused, interval = self._excused(flow, stop), described["interval"]
         if described["probe"]:
-            return round(sum(to - since - _overlap(excused, since, to) for since, to in flow.gaps) / interval)
+            lost_s = sum(to - since - _overlap(excused, since, to) for since, to in flow.gaps)
+            return round(float(lost_s / interval))
         if not flow.totals:
             return 0
         expected = _overlap(excused, described["start"], stop) / interval

@@ -30,7 +30,7 @@ def collect_again(config, path):
 
 @pytest.fixture(scope="module")
 def collected(pytestconfig, tmp_path_factory):
-    """This session's own list, if it is of all the tests."""
+    """pytest's own list, if it is of all the tests."""
     narrowed = any(map(pytestconfig.getoption, ("file_or_dir", "ignore", "ignore_glob", "lf")))
     if narrowed or pytestconfig.invocation_params.dir != pytestconfig.rootpath:
         return collect_again(pytestconfig, tmp_path_factory.mktemp("collection") / "first.json")

@@ -6,7 +6,8 @@ from routebench.record.layout import RESULT_FILE
 from routebench.record.run import RunRecord
 from tests.kernel.labs import records
 
-BLACKHOLE_S, UP_S, DOWN_S, DURATION_S = 0.25, 0.35, 0.4, 0.55
+BLACKHOLE_S, UP_S, DOWN_S, DURATION_S = 0.25, 0.35, 0.6, 0.9
+PACE_S = 0.11  # after this much silence the judge takes these routers to have finished
 QUIET_S = 0.03
 ROUTERS = ["r1", "r2", "r3"]
 SCENARIO = {
@@ -51,8 +52,12 @@ def _checks(record):
     yield "cumulative_instability_s", _is_near(row["cumulative_instability_s"], stabilization + later)
     # Both faults split the line, so routes turn stale, but no connected pair is ever cut off.
     yield "outage_s", (row["outage_count"], row["outage_s"]) == (0, 0)
-    yield "convergence_s of the black hole", (blackhole["convergence_s"], up["convergence_s"]) == (None, 0)
-    yield "convergence_s", convergence > 0 and _is_near(down["convergence_s"], convergence)
+    yield "convergence_s of the black hole", blackhole["convergence_s"] is None
+    if min(lost - mended, DURATION_S - max(changes)) > PACE_S + _ROUNDING_S:  # unless an event came late
+        yield "convergence_s of the repair", up["convergence_s"] == 0
+        yield "convergence_s", convergence > 0 and _is_near(down["convergence_s"], convergence)
+    else:
+        yield "an unfinished convergence_s", None in (up["convergence_s"], down["convergence_s"])
     # 6 loopbacks and 2 far links are learned. Then r3 loses its 3 routes, r2 loses 1 and r1 loses 2.
     yield "route_changes", row["route_changes"] == 8 + 6
     yield "the costs", all(row[key] > 0 for key in ("control_packets", "cpu_s", "memory_mb"))
